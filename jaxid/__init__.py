@@ -1,0 +1,1 @@
+"""Identify structures from vibration records."""

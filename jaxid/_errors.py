@@ -1,0 +1,19 @@
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that jaxid cannot use. The message names the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """Data that can be used, but that the user should look at."""
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `name`, or else lists them all."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(name, choices, n=1)
+    if nearest:
+        return f"Did you mean {nearest[0]!r}?"
+    return f"Choose from: {', '.join(choices)}."
