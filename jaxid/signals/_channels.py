@@ -1,0 +1,104 @@
+"""The channels of one file."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from numbers import Integral
+
+from .._errors import InputError, suggestion
+from ._frequency_response import FrequencyResponse
+from ._record import Record
+
+Signal = Record | FrequencyResponse
+
+
+class Channels:
+    """The signals of one file, indexed by name or by number.
+
+    Numbers count from 1, or are the station's own where the file gives them.
+    """
+
+    def __init__(
+        self, signals: Iterable[Signal], *, numbers: Iterable[int] | None = None
+    ) -> None:
+        self._signals = tuple(signals)
+        self._numbers = tuple(numbers or range(1, len(self._signals) + 1))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The name of each channel."""
+        return tuple(signal.name or "" for signal in self._signals)
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """The number of each channel."""
+        return self._numbers
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+    def __iter__(self) -> Iterator[Signal]:
+        return iter(self._signals)
+
+    def __contains__(self, channel: object) -> bool:
+        return channel in self.names or channel in self.numbers
+
+    def __getitem__(self, channel: str | int) -> Signal:
+        return self._signals[find_channel(channel, self.names, self.numbers)]
+
+    def __repr__(self) -> str:
+        rows = [("channel", "name", "samples", "dt (s)", "unit", "quantity", "peak")]
+        for number, signal in zip(self.numbers, self, strict=True):
+            dt, quantity = None, "frequency response"
+            if isinstance(signal, Record):
+                dt, quantity = signal.dt, signal.quantity or "-"
+            rows.append(
+                (
+                    str(number),
+                    printable(signal.name or "-"),
+                    str(len(signal)),
+                    "-" if dt is None else f"{dt:.6g}",
+                    printable(signal.unit or "-"),
+                    quantity,
+                    f"{signal.peak:.6g}",
+                )
+            )
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        template = "  ".join(
+            f"{{:{side}{width}}}" for side, width in zip("><>><<>", widths, strict=True)
+        )
+        return "\n".join(template.format(*row) for row in rows)
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def find_channel(
+    channel: str | int, names: Sequence[str], numbers: Sequence[int]
+) -> int:
+    """The position of the channel with this name or number."""
+    if isinstance(channel, str):
+        matches = [i for i, name in enumerate(names) if name == channel] or [
+            i for i, name in enumerate(names) if name.casefold() == channel.casefold()
+        ]
+        if not matches and channel.isdecimal():
+            return find_channel(int(channel), names, numbers)
+    elif isinstance(channel, Integral) and not isinstance(channel, bool):
+        matches = [i for i, number in enumerate(numbers) if number == channel]
+    else:
+        raise InputError(f"A channel is a name or a whole number, not {channel!r}.")
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        choices = ", ".join(f"{numbers[i]} ({names[i]!r})" for i in matches)
+        other = "number" if isinstance(channel, str) else "name"
+        raise InputError(
+            f"Several channels answer to {channel!r}: {choices}. Choose by {other}."
+        )
+    if isinstance(channel, str):
+        hint = suggestion(channel, names)
+    elif len(numbers) > 2 and list(numbers) == list(range(1, len(numbers) + 1)):
+        hint = f"The channels are numbered 1 to {len(numbers)}."
+    else:
+        hint = f"The channel numbers are: {', '.join(map(str, numbers))}."
+    raise InputError(f"There is no channel {channel!r}. {hint}")

@@ -1,0 +1,200 @@
+"""One channel of evenly spaced samples."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from . import _filters, _units
+from ._checks import finite, frozen_vector, largest_magnitude, positive
+from ._filters import Samples
+from ._limits import check_samples
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """One channel of evenly spaced samples. Every method returns a new record.
+
+    Attributes:
+        samples: The values, as a read-only float64 array. NaN marks a missing one.
+        dt: The step in seconds; None if there is no time axis or none is stated.
+        unit: Such as "g", "cm/s^2" or "kN"; "1" for a pure number; None if not stated.
+        quantity: What is measured, such as "acceleration". It follows from the unit.
+        name: The channel's name.
+        start: The time of the first sample, in seconds.
+        origin: The clock time at which `times` is zero, if a file gives a precise one.
+        notes: Warnings about the data and what was done to it, as plain sentences.
+        source: The name of the file that the record came from.
+        checksum: The SHA-256 of that file.
+    """
+
+    samples: Samples
+    dt: float | None = None
+    _: dataclasses.KW_ONLY
+    unit: str | None = None
+    quantity: str | None = None
+    name: str | None = None
+    start: float = 0.0
+    origin: np.datetime64 | None = None
+    notes: tuple[str, ...] = ()
+    source: str | None = None
+    checksum: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.unit, str | None):
+            raise InputError(f"`unit` must be text, like 'm/s^2', not {self.unit!r}.")
+        settled = {
+            "samples": frozen_vector(self.samples, "samples"),
+            "dt": None if self.dt is None else positive(self.dt, "dt"),
+            "quantity": _units.settle_quantity(self.unit, self.quantity),
+            "start": finite(self.start, "start"),
+            "notes": tuple(self.notes),
+        }
+        for field, value in settled.items():
+            object.__setattr__(self, field, value)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.samples, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        parts = [
+            *([repr(self.name)] if self.name else []),
+            *([self.quantity] if self.quantity else []),
+            f"{len(self)} samples",
+            "no step" if self.dt is None else f"dt={self.dt:.6g} s",
+            *([f"from {self.start:.6g} s"] if self.start else []),
+            f"peak {self.peak:.4g} {self.unit or '(no unit)'}",
+        ]
+        return f"Record({', '.join(parts)})"
+
+    @property
+    def times(self) -> Samples:
+        """The time of each sample, in seconds."""
+        return self.start + step_of(self) * np.arange(len(self))
+
+    @property
+    def duration(self) -> float:
+        """The seconds from the first sample to the last."""
+        return step_of(self) * (len(self) - 1)
+
+    @property
+    def peak(self) -> float:
+        """The largest magnitude, in the record's unit."""
+        return largest_magnitude(self.samples)
+
+    def to(self, unit: str) -> "Record":
+        """The record converted to `unit`."""
+        factor = _units.conversion(self._stated_unit(), unit)
+        return dataclasses.replace(self, samples=self.samples * factor, unit=unit)
+
+    def to_si(self) -> "Record":
+        """The record converted to SI units."""
+        return self.to(_units.si_equivalent(self._stated_unit())[1])
+
+    def scaled(self, factor: float) -> "Record":
+        """The samples times `factor`, in the same unit; -1 reverses a sensor."""
+        samples = self.samples * finite(factor, "factor")
+        return dataclasses.replace(self, samples=samples)
+
+    def window(self, start: float | None = None, stop: float | None = None) -> "Record":
+        """The samples from `start` to `stop` seconds, both included, at their times."""
+        dt, first, last = step_of(self), 0, len(self) - 1
+        if start is not None:
+            first = max(0, math.ceil((finite(start, "start") - self.start) / dt - 1e-6))
+        if stop is not None and stop != math.inf:
+            steps = (finite(stop, "stop") - self.start) / dt
+            last = min(last, math.floor(steps + 1e-6))
+        if first > last:
+            raise InputError(
+                f"The window from {start} to {stop} s holds no sample of "
+                f"{label(self)}, which runs from {self.start:g} to "
+                f"{self.start + self.duration:g} s."
+            )
+        return dataclasses.replace(
+            self, samples=self.samples[first : last + 1], start=self.start + first * dt
+        )
+
+    def resample(self, dt: float) -> "Record":
+        """The record at the step `dt`, with no aliasing and no delay.
+
+        Frequencies up to 80% of the lower Nyquist frequency are kept.
+        """
+        stride = positive(dt, "dt") / step_of(self)
+        check_samples((len(self) - 1) / stride)
+        count = math.floor((len(self) - 1) / stride + 1e-6) + 1
+        samples = _filters.resample(self.samples, 0.0, stride, count)
+        return dataclasses.replace(self, samples=samples, dt=dt)
+
+    def band(self, low: float, high: float) -> "Record":
+        """The content between `low` and `high` hertz, with no phase shift.
+
+        A fourth-order Butterworth filter runs forward and backward, so the gain at
+        each corner is one half. `low` may be zero; `high` may reach Nyquist.
+        """
+        samples = _filters.band_filter(self.samples, (low, high), step_of(self))
+        return dataclasses.replace(self, samples=samples)
+
+    def detrend(self) -> "Record":
+        """The record less its least-squares straight line."""
+        index = np.linspace(-1, 1, len(self))
+        present = ~np.isnan(self.samples)
+        basis = np.stack([np.ones_like(index), index], axis=1)
+        line = np.linalg.lstsq(basis[present], self.samples[present])[0]
+        return dataclasses.replace(self, samples=self.samples - basis @ line)
+
+    def differentiate(self) -> "Record":
+        """The derivative with respect to time, in SI units if a unit is stated."""
+        return self._calculus(1)
+
+    def integrate(self) -> "Record":
+        """The integral from the first sample, in SI units if a unit is stated.
+
+        An offset in the record becomes a drift: `detrend` or `band` it first.
+        """
+        if np.isnan(self.samples).any():
+            raise InputError(
+                f"Cannot integrate {label(self)} across missing samples. "
+                "Take a `window` that has none."
+            )
+        return self._calculus(-1)
+
+    def _calculus(self, order: int) -> "Record":
+        samples = _filters.spline_calculus(self.samples, step_of(self), order)
+        factor, unit, quantity = 1.0, None, None
+        if self.unit is not None:
+            factor, unit = _units.si_equivalent(self.unit, seconds=-order)
+        elif self.quantity is not None:
+            si = _units.si_equivalent(_units.si_unit(self.quantity), seconds=-order)[1]
+            quantity = _units.quantity_of(si)
+        return dataclasses.replace(
+            self, samples=samples * factor, unit=unit, quantity=quantity
+        )
+
+    def _stated_unit(self) -> str:
+        if self.unit is None:
+            raise InputError(
+                f"The unit of {label(self)} is not stated, and is never guessed. Give "
+                "`unit`, such as 'm/s^2' or 'g' ('1' for a pure number)."
+            )
+        return self.unit
+
+
+def label(record: Record) -> str:
+    """How a message refers to a record."""
+    name = repr(record.name) if record.name else "the record"
+    return f"{name} in {record.source}" if record.source else name
+
+
+def step_of(record: Record) -> float:
+    """The record's step, which the caller cannot do without."""
+    if record.dt is None:
+        raise InputError(
+            f"The time step of {label(record)} is not stated, and is never guessed. "
+            "Give `rate` in hertz or `dt` in seconds."
+        )
+    return record.dt

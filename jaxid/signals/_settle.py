@@ -1,0 +1,110 @@
+"""Turning what a parser found into a signal, given what the user stated."""
+
+import numpy as np
+
+from .._errors import InputError
+from ._channels import Signal
+from ._frequency_response import FrequencyResponse
+from ._quality import quality_warnings
+from ._record import Record
+from ._units import is_unit, quantity_of, same_unit
+from .formats import Options, RawChannel
+
+_STEP_TOLERANCE = 1e-4  # Headers round their step to five or six digits.
+
+
+def settle(
+    raw: RawChannel, options: Options, source: str, checksum: str
+) -> tuple[Signal, list[str]]:
+    """The finished signal, and the warnings about it."""
+    is_response = raw.frequencies is not None or np.iscomplexobj(raw.values)
+    with np.errstate(invalid="ignore"):
+        values = np.require(raw.values, complex if is_response else float, "O")
+    if not len(values):
+        raise InputError(f"The channel {raw.name!r} has no samples.")
+    absent = np.isinf(values)
+    if isinstance(options.missing, int | float):
+        absent |= values == options.missing
+    if absent.any():
+        values = np.where(absent, np.nan, values)
+    own = [] if is_response else quality_warnings(values)
+    unit, calibration = _unit(raw, options)
+    warnings = [f"{source}: {warning}" for warning in raw.warnings]
+    warnings += [f"{source}, channel {raw.name!r}: {warning}" for warning in own]
+    notes = (*warnings, *(f"{source}: {note}" for note in raw.notes + calibration))
+    if options.scale != 1:
+        values = values * options.scale
+    values.flags.writeable = False
+    if is_response:
+        response = FrequencyResponse(
+            _frequencies(raw, options),
+            values,
+            unit,
+            raw.name,
+            raw.coherence,
+            notes=notes,
+            source=source,
+            checksum=checksum,
+        )
+        return response, warnings
+    record = Record(
+        values,
+        _step(raw, options),
+        unit=unit,
+        quantity=options.quantity or raw.quantity,
+        name=raw.name,
+        start=raw.start if options.start is None else options.start,
+        origin=raw.origin if options.start is None else None,
+        notes=notes,
+        source=source,
+        checksum=checksum,
+    )
+    return record, warnings
+
+
+def _unit(raw: RawChannel, options: Options) -> tuple[str | None, list[str]]:
+    own, stated = raw.unit or None, options.unit
+    if own is None or stated is None or same_unit(own, stated):
+        return own or stated, []
+    uncalibrated = quantity_of(own) == "voltage" or own.lower() in ("count", "counts")
+    if uncalibrated and abs(options.scale) != 1:
+        factor = f"{options.scale:g} {stated} per {own}"
+        return stated, [f"The channel {raw.name!r} was calibrated with {factor}."]
+    if not uncalibrated and not is_unit(own):
+        return stated, [f"The file's unit {own!r}, unknown here, is given as {stated}."]
+    remedy = "Leave `unit` out; `Record.to` converts."
+    if uncalibrated:
+        remedy = f"To calibrate it, also give `scale`, in {stated} per {own}."
+    raise InputError(
+        f"The unit {stated!r} contradicts the file, which gives {raw.name!r} in "
+        f"{own!r}. {remedy}"
+    )
+
+
+def _step(raw: RawChannel, options: Options) -> float | None:
+    stated = options.step
+    if raw.dt is None or stated is None:
+        return stated if raw.dt is None else raw.dt
+    if abs(stated - raw.dt) > _STEP_TOLERANCE * raw.dt + raw.dt_uncertainty:
+        raise InputError(
+            f"A rate of {1 / stated:.6g} Hz (step {stated:.6g} s) contradicts the "
+            f"file, which has {1 / raw.dt:.6g} Hz (step {raw.dt:.6g} s). Leave `rate` "
+            "and `dt` out; `Record.resample` changes the step, and `time_unit` gives "
+            "the unit of a time column."
+        )
+    return stated
+
+
+def _frequencies(raw: RawChannel, options: Options) -> np.ndarray | None:
+    if options.step is not None:
+        raise InputError(
+            f"The channel {raw.name!r} is a frequency response, which has no `rate` or "
+            "`dt`. Its step in hertz is `df`."
+        )
+    if options.df is None:
+        return raw.frequencies
+    if raw.frequencies is None:
+        return options.df * np.arange(len(raw.values))
+    if not np.allclose(np.diff(raw.frequencies), options.df, _STEP_TOLERANCE, 0):
+        raise InputError("`df` contradicts the file's own frequencies. Leave it out.")
+    return raw.frequencies

@@ -1,0 +1,78 @@
+"""Zip and gzip archives, unpacked in memory and within limits."""
+
+import gzip
+import io
+import re
+import zipfile
+
+from ..._errors import InputError
+from .._limits import MAX_CHANNELS, MAX_UNPACKED_BYTES, check_size
+from ._base import Source
+
+_GZIP = b"\x1f\x8b"
+# Descriptions, pictures, and the raw records and spectra that come with CSMIP's V2.
+_NOT_RECORDS = re.compile(
+    r"(^|/)(__MACOSX/|\.|read_?me|licen[cs]e)|/$"
+    r"|\.(v1|v3|v3c|raw|rs2|pdf|png|jpe?g|gif|e?ps|md|html?|xml|json|docx?)$",
+    re.IGNORECASE,
+)
+
+
+def matches(source: Source) -> bool:
+    return source.data.startswith((b"PK\x03\x04", b"PK\x05\x06", _GZIP))
+
+
+def members(source: Source) -> list[Source]:
+    """The files in an archive that may hold records, and those in archives in it."""
+    found: list[Source] = []
+    room = MAX_UNPACKED_BYTES
+    try:
+        for member in _unpack(source, room):
+            found.append(member)
+            room -= len(member.data)
+        # Data centres pack one archive a station into one archive an order.
+        for inner in [m for m in found if m.name.lower().endswith((".zip", ".gz"))]:
+            unpacked = _unpack(inner, room)
+            room -= sum(len(member.data) for member in unpacked)
+            found = [member for member in found if member is not inner] + unpacked
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"The archive is damaged, cut short or encrypted ({error}). Fetch it again."
+        ) from error
+    if not found:
+        raise InputError("The archive holds no file of records.")
+    return found
+
+
+def open_zip(data: bytes, room: int = MAX_UNPACKED_BYTES) -> zipfile.ZipFile:
+    """A zip archive whose members, by its directory, fit in `room` bytes."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    entries = archive.infolist()
+    check_size(len(entries), MAX_CHANNELS, "files in an archive")
+    _check_room(sum(entry.file_size for entry in entries), room)
+    return archive
+
+
+def _check_room(size: int, room: int) -> None:
+    check_size(size + MAX_UNPACKED_BYTES - room, MAX_UNPACKED_BYTES, "unpacked bytes")
+
+
+def _unpack(source: Source, room: int) -> list[Source]:
+    if source.data.startswith(_GZIP):
+        # Gzip states no size that can be trusted, so it is measured before it is kept.
+        with gzip.GzipFile(fileobj=io.BytesIO(source.data)) as stream:
+            while stream.read(2**24):
+                _check_room(stream.tell(), room)
+        name = source.name.removesuffix(".gz")
+        return [Source(name, gzip.decompress(source.data), source.encoding)]
+    found = []
+    with open_zip(source.data, room) as archive:
+        for entry in archive.infolist():
+            # Opening checks the directory's name against the member's own header.
+            with archive.open(entry) as member:
+                if entry.file_size and not _NOT_RECORDS.search(entry.filename):
+                    data = member.read(entry.file_size)
+                    found.append(Source(entry.filename, data, source.encoding))
+    return found

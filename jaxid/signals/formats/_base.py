@@ -1,0 +1,144 @@
+"""What every parser is given, and what it returns."""
+
+import dataclasses
+import functools
+import importlib
+from types import ModuleType
+
+import numpy as np
+
+from ..._errors import InputError, suggestion
+from .._checks import finite, positive
+from .._decode import decode_text, to_utf8
+from .._units import quantity_of, si_unit
+
+_HEAD_BYTES = 16384
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    """The content of a file, or of a member of an archive."""
+
+    name: str
+    data: bytes
+    encoding: str | None = None
+
+    @functools.cached_property
+    def head(self) -> str:
+        """The beginning as text, by which a format is recognised."""
+        return decode_text(self.data[:_HEAD_BYTES], self.encoding).lstrip("\n")
+
+    @functools.cached_property
+    def utf8(self) -> bytes:
+        return to_utf8(self.data, self.encoding)
+
+    @functools.cached_property
+    def lines(self) -> list[str]:
+        """Every line. The last is empty if the file ends with a line end."""
+        return self.utf8.decode().lstrip("\n").split("\n")
+
+
+@dataclasses.dataclass
+class RawChannel:
+    """A channel as its file describes it. What the file does not say is None."""
+
+    name: str
+    values: np.ndarray
+    dt: float | None = None
+    unit: str | None = None
+    _: dataclasses.KW_ONLY
+    quantity: str | None = None
+    number: int = 0  # The station's; zero to count in order.
+    alias: str | None = None  # Another name by which it can be chosen.
+    auxiliary: bool = False  # Not listed, but can be chosen by name.
+    start: float = 0.0
+    origin: np.datetime64 | None = None
+    dt_uncertainty: float = 0.0
+    frequencies: np.ndarray | None = None
+    coherence: np.ndarray | None = None
+    notes: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `read`, checked."""
+
+    channel: str | int | None = None
+    unit: str | None = None
+    quantity: str | None = None
+    rate: float | None = None
+    dt: float | None = None
+    scale: float = 1.0
+    start: float | None = None
+    df: float | None = None
+    time: str | int | bool | None = None
+    time_unit: str | None = None
+    layout: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    skip_rows: int = 0
+    missing: float | str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("rate", "dt", "df"):
+            if getattr(self, name) is not None:
+                positive(getattr(self, name), name)
+        if self.rate is not None and self.dt is not None:
+            raise InputError("Give `rate` or `dt`, not both.")
+        if finite(self.scale, "scale") == 0:
+            raise InputError("`scale` must not be zero.")
+        texts = ("unit", "quantity", "time_unit", "layout", "separator", "encoding")
+        for name in texts:
+            if not isinstance(value := getattr(self, name), str | None):
+                raise InputError(f"`{name}` must be text, not {value!r}.")
+        if self.quantity is not None:
+            si_unit(self.quantity)
+        if self.time_unit is not None and quantity_of(self.time_unit) != "time":
+            raise InputError(
+                f"`time_unit` must be like 's', 'ms' or 'us', not {self.time_unit!r}."
+            )
+        if self.layout not in (None, *(layouts := ("columns", "rows", "wrapped"))):
+            hint = suggestion(str(self.layout), layouts)
+            raise InputError(f"There is no layout {self.layout!r}. {hint}")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"`decimal` must be '.' or ',', not {self.decimal!r}.")
+        if self.separator is not None and len(self.separator) != 1:
+            raise InputError(f"`separator` must be one character: {self.separator!r}.")
+        if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
+            raise InputError(f"`skip_rows` must be a count, not {self.skip_rows!r}.")
+        if not isinstance(self.missing, str | int | float | None):
+            raise InputError(f"`missing` must be a number or a word: {self.missing!r}.")
+        if self.time is True:
+            raise InputError("`time` is a column's name or number, or false for none.")
+        try:
+            "".encode(self.encoding or "ascii")
+        except LookupError:
+            raise InputError(
+                f"The encoding {self.encoding!r} is not known. Name one like 'cp1251'."
+            ) from None
+
+    @property
+    def step(self) -> float | None:
+        """The step that the user stated, by either keyword."""
+        return self.dt if self.rate is None else 1 / self.rate
+
+
+def require(library: str, purpose: str) -> ModuleType:
+    """Import an optional library, or say how to install it."""
+    try:
+        return importlib.import_module(library)
+    except ImportError:
+        raise InputError(
+            f"Reading {purpose} needs the {library} library: `pip install {library}`."
+        ) from None
+
+
+def count_warnings(stated: int | None, found: int) -> list[str]:
+    """A warning, if a header's count of samples is not the number found."""
+    if stated is None or stated == found:
+        return []
+    doubt = "; it may be cut short" if found < stated else ", and all were read"
+    return [f"The header gives {stated} samples but the file holds {found}{doubt}."]
