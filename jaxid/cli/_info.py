@@ -5,7 +5,8 @@ import math
 import os
 from typing import Any
 
-from ..signals._channels import Signal, printable
+from ..signals._channels import Signal
+from ..signals._csv import printable
 from ..signals._read import read_channels
 from ..signals._record import Record
 from ..signals.formats import Options

@@ -48,7 +48,7 @@ def fit_axis(times: Samples, dt: float | None = None) -> Axis:
         and _spread(times, None, span / (count - 1)) <= 1e-6 * span / count + noise
     ):
         uncertainty = (1e-6 * span / count + noise) / (count - 1)
-        return Axis(start, _simplest(span / (count - 1), uncertainty), uncertainty)
+        return Axis(start, simplest_step(span / (count - 1), uncertainty), uncertainty)
     steps = _checked_steps(times)
     tick, typical = _resolution(times, noise), float(np.median(steps[steps > 0]))
     coarse = tick > 0.6 * typical
@@ -79,7 +79,7 @@ def fit_axis(times: Samples, dt: float | None = None) -> Axis:
             f"Samples {where} and {where + 1} have the same time, {times[where]:.10g}. "
             "Remove the repeat, or give `time=false` with `rate` to ignore the times."
         )
-    step = dt or _simplest(typical, 0.05 * typical)
+    step = dt or simplest_step(typical, 0.05 * typical)
     _check_gaps(span / typical, times)
     warning = (
         f"The times are uneven (steps of {steps.min():.4g} to {steps.max():.4g} s), so "
@@ -147,7 +147,7 @@ def _line(times: Samples, slots: np.ndarray | None, tolerance: float) -> Axis | 
     spread = _spread(times, slots, dt)
     if spread > tolerance * (1.05 + 3 / math.sqrt(len(times))):
         return None
-    simple = _simplest(dt, spread / length * min(1, 10 / math.sqrt(len(times))))
+    simple = simplest_step(dt, spread / length * min(1, 10 / math.sqrt(len(times))))
     note = f"The times stray up to {spread / 2:.2g} s from the even step that was used."
     notes = (note,) if spread > 0.02 * dt else ()
     return Axis(float(times[0]), simple, spread / length, slots, notes=notes)
@@ -162,7 +162,7 @@ def _resolution(times: Samples, noise: float) -> float:
     return 0.0
 
 
-def _simplest(dt: float, uncertainty: float) -> float:
+def simplest_step(dt: float, uncertainty: float) -> float:
     """The step within the uncertainty that has the fewest digits, or whose rate has."""
     for digits in range(12):
         for step in (float(f"{dt:.{digits}e}"), 1 / float(f"{1 / dt:.{digits}e}")):

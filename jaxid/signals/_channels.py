@@ -1,11 +1,15 @@
 """The channels of one file."""
 
+import os
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 
-from .._errors import InputError, suggestion
+from .._errors import DataWarning, InputError, suggestion
+from ._align import align
+from ._csv import printable
 from ._frequency_response import FrequencyResponse
-from ._record import Record
+from ._record import Record, write_records
 
 Signal = Record | FrequencyResponse
 
@@ -31,6 +35,17 @@ class Channels:
     def numbers(self) -> tuple[int, ...]:
         """The number of each channel."""
         return self._numbers
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the records as the columns of one table, aligning them if need be."""
+        records = [signal for signal in self if isinstance(signal, Record)]
+        if len(records) < len(self):
+            raise InputError("Write frequency responses singly, by their own `to_csv`.")
+        aligned = align(records)
+        for before, after in zip(records, aligned, strict=True):
+            for note in after.notes[len(before.notes) :]:
+                warnings.warn(note, DataWarning, stacklevel=2)
+        write_records(path, aligned)
 
     def __len__(self) -> int:
         return len(self._signals)
@@ -68,13 +83,11 @@ class Channels:
         return "\n".join(template.format(*row) for row in rows)
 
 
-def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def find_channel(
-    channel: str | int, names: Sequence[str], numbers: Sequence[int]
+    channel: str | int,
+    names: Sequence[str],
+    numbers: Sequence[int],
+    what: str = "channel",
 ) -> int:
     """The position of the channel with this name or number."""
     if isinstance(channel, str):
@@ -82,23 +95,23 @@ def find_channel(
             i for i, name in enumerate(names) if name.casefold() == channel.casefold()
         ]
         if not matches and channel.isdecimal():
-            return find_channel(int(channel), names, numbers)
+            return find_channel(int(channel), names, numbers, what)
     elif isinstance(channel, Integral) and not isinstance(channel, bool):
         matches = [i for i, number in enumerate(numbers) if number == channel]
     else:
-        raise InputError(f"A channel is a name or a whole number, not {channel!r}.")
+        raise InputError(f"A {what} is a name or a whole number, not {channel!r}.")
     if len(matches) == 1:
         return matches[0]
     if matches:
         choices = ", ".join(f"{numbers[i]} ({names[i]!r})" for i in matches)
         other = "number" if isinstance(channel, str) else "name"
         raise InputError(
-            f"Several channels answer to {channel!r}: {choices}. Choose by {other}."
+            f"Several {what}s answer to {channel!r}: {choices}. Choose by {other}."
         )
     if isinstance(channel, str):
         hint = suggestion(channel, names)
     elif len(numbers) > 2 and list(numbers) == list(range(1, len(numbers) + 1)):
-        hint = f"The channels are numbered 1 to {len(numbers)}."
+        hint = f"The {what}s are numbered 1 to {len(numbers)}."
     else:
-        hint = f"The channel numbers are: {', '.join(map(str, numbers))}."
-    raise InputError(f"There is no channel {channel!r}. {hint}")
+        hint = f"The {what} numbers are: {', '.join(map(str, numbers))}."
+    raise InputError(f"There is no {what} {channel!r}. {hint}")

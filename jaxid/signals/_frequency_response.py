@@ -1,12 +1,14 @@
 """A measured frequency response function."""
 
 import dataclasses
+import os
 
 import numpy as np
 from jaxtyping import Complex, Float
 
 from .._errors import InputError
 from ._checks import frozen_vector, largest_magnitude
+from ._csv import heading, write_csv
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -66,3 +68,17 @@ class FrequencyResponse:
     def peak(self) -> float:
         """The largest magnitude, in the response's unit."""
         return largest_magnitude(self.values)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the frequencies, the real and imaginary parts, and any coherence."""
+        if self.frequencies is None:
+            raise InputError("The frequencies are not stated. Give `df` when reading.")
+        name = self.name or ""
+        columns = {
+            heading("frequency", "Hz"): self.frequencies,
+            heading(f"real {name}".strip(), self.unit): self.values.real,
+            heading(f"imag {name}".strip(), self.unit): self.values.imag,
+        }
+        if self.coherence is not None:
+            columns[heading("coherence", None)] = self.coherence
+        write_csv(path, list(columns), list(columns.values()))

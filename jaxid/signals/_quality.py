@@ -22,28 +22,25 @@ def quality_warnings(samples: Samples) -> list[str]:
     if low == high and len(samples) > 3:
         return [*found, f"Every sample is {low:g}: the channel seems dead."]
     for limit in (low, high):
-        if count := _clipped(samples, limit):
+        if count := _clipped(samples, limit, high - low):
             found.append(f"{count} samples sit at {limit:g}: the signal seems clipped.")
     return found
 
 
-def _clipped(samples: Samples, limit: float) -> int:
-    """How many samples are pinned at an extreme, if more than a smooth peak explains."""
-    at_limit = np.flatnonzero(samples == limit)
+def _clipped(samples: Samples, limit: float, span: float) -> int:
+    """How many samples are pinned at an extreme, if more than a true peak explains."""
+    count = int(np.count_nonzero(samples == limit))
     # A signal that rests at zero, such as a pulse, is not clipped there.
-    if len(at_limit) < 3 or limit == 0:
+    if count < 3 or limit == 0:
         return 0
-    distance = np.abs(samples[samples != limit] - limit)
-    levels = np.unique(distance[:100_000])
+    depth = np.abs(samples[samples != limit] - limit) / span
+    levels, repeats = np.unique(depth[:100_000].round(9), return_counts=True)
     if len(levels) < 8:  # A switch or a square wave.
         return 0
-    # Rounding flattens a true peak too, but then the levels beside it are as crowded.
-    resolution = np.diff(levels, prepend=0).min()
-    beside = np.count_nonzero(distance < 3.5 * resolution)
-    if len(at_limit) <= 3 * beside:
-        return 0
-    flat = (at_limit[2:] - at_limit[:-2] == 2).any()
-    # A sampled sine repeats its peak exactly, but repeats its other values as often.
-    repeats = min(len(distance), 100_000) / len(levels)
-    scale = max(1, len(distance) / 100_000)
-    return len(at_limit) if flat or len(at_limit) > 5 * repeats * scale else 0
+    # A smooth or rounded peak repeats too, but the levels beside it are as crowded.
+    beside = np.count_nonzero(depth < max(2.5 * np.diff(levels).min(), 0.005))
+    # A periodic signal repeats every value, in a long record as in its first part.
+    usual = np.quantile(repeats, 0.1) * (len(depth) / repeats.sum()) ** (
+        repeats.min() > 1
+    )
+    return count if count > 2 * max(beside, usual) else 0

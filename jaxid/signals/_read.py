@@ -99,10 +99,10 @@ def read(  # type: ignore[misc]
     """
     given = locals()
     options = Options(**{f.name: given[f.name] for f in dataclasses.fields(Options)})
-    channels = read_channels(path, options)
-    for signal_warning in channels[1]:
-        warnings.warn(signal_warning, DataWarning, stacklevel=2)
-    return next(iter(channels[0])) if len(channels[0]) == 1 else channels[0]
+    channels, doubts = read_channels(path, options)
+    for doubt in doubts:
+        warnings.warn(doubt, DataWarning, stacklevel=2)
+    return next(iter(channels)) if len(channels) == 1 else channels
 
 
 def read_channels(
@@ -118,7 +118,7 @@ def read_channels(
         with ThreadPoolExecutor(1) as pool:
             digest = pool.submit(hashlib.sha256, data)
             found = parse(Source(path.name, data, options.encoding), options)
-        chosen = _choose(found, options)
+        chosen = choose(found, options)
         checksum = digest.result().hexdigest()
         settled = [settle(raw, options, path.name, checksum) for raw in chosen]
     except InputError as error:
@@ -142,7 +142,8 @@ def _load(path: Path) -> bytes:
     raise InputError(f"The file {path} does not exist. {hint}")
 
 
-def _choose(found: list[RawChannel], options: Options) -> list[RawChannel]:
+def choose(found: list[RawChannel], options: Options) -> list[RawChannel]:
+    """The channel that the user asked for, or else all that the file lists."""
     listed = [raw for raw in found if not raw.auxiliary]
     for position, raw in enumerate(listed, 1):
         raw.number = raw.number or position

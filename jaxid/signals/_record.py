@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from .._errors import InputError
 from . import _filters, _units
 from ._checks import finite, frozen_vector, largest_magnitude, positive
+from ._csv import heading, write_csv
 from ._filters import Samples
 from ._limits import check_samples
 
@@ -54,6 +57,36 @@ class Record:
         }
         for field, value in settled.items():
             object.__setattr__(self, field, value)
+
+    @staticmethod
+    def from_pandas(data: Any, **options: Any) -> "Record":
+        """A record from a Series, or one `channel` of a DataFrame.
+
+        The step comes from an index or a column of times. The keywords are `read`'s.
+        """
+        from ._foreign import Options, from_pandas
+
+        return from_pandas(data, Options(**options))
+
+    @staticmethod
+    def from_xarray(data: Any, **options: Any) -> "Record":
+        """A record from a DataArray, its time coordinate and its "units" attribute.
+
+        The keywords are `read`'s.
+        """
+        from ._foreign import Options, from_xarray
+
+        return from_xarray(data, Options(**options))
+
+    @staticmethod
+    def from_obspy(data: Any, **options: Any) -> "Record":
+        """A record from a Trace, or one `channel` of a Stream.
+
+        The keywords are `read`'s.
+        """
+        from ._foreign import Options, from_obspy
+
+        return from_obspy(data, Options(**options))
 
     def __len__(self) -> int:
         return len(self.samples)
@@ -163,6 +196,10 @@ class Record:
             )
         return self._calculus(-1)
 
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write times and samples in full precision, under the name and the unit."""
+        write_records(path, [self])
+
     def _calculus(self, order: int) -> "Record":
         samples = _filters.spline_calculus(self.samples, step_of(self), order)
         factor, unit, quantity = 1.0, None, None
@@ -182,6 +219,15 @@ class Record:
                 "`unit`, such as 'm/s^2' or 'g' ('1' for a pure number)."
             )
         return self.unit
+
+
+def write_records(path: str | os.PathLike[str], records: Sequence[Record]) -> None:
+    """Write records that share a time grid as one CSV table."""
+    first = records[0]
+    headings = [heading("time", "s") if first.dt else heading("sample", None)]
+    headings += [heading(record.name or "value", record.unit) for record in records]
+    axis = first.times if first.dt else np.arange(1, len(first) + 1)
+    write_csv(path, headings, [axis, *(record.samples for record in records)])
 
 
 def label(record: Record) -> str:

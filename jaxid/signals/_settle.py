@@ -14,7 +14,7 @@ _STEP_TOLERANCE = 1e-4  # Headers round their step to five or six digits.
 
 
 def settle(
-    raw: RawChannel, options: Options, source: str, checksum: str
+    raw: RawChannel, options: Options, source: str, checksum: str | None
 ) -> tuple[Signal, list[str]]:
     """The finished signal, and the warnings about it."""
     is_response = raw.frequencies is not None or np.iscomplexobj(raw.values)

@@ -46,6 +46,14 @@ def members(source: Source) -> list[Source]:
     return found
 
 
+def zip_names(data: bytes) -> list[str]:
+    """The members of a zip archive; none if `data` is not a sound one."""
+    try:
+        return open_zip(data).namelist() if data.startswith(b"PK") else []
+    except (zipfile.BadZipFile, NotImplementedError, OSError, UnicodeError):
+        return []
+
+
 def open_zip(data: bytes, room: int = MAX_UNPACKED_BYTES) -> zipfile.ZipFile:
     """A zip archive whose members, by its directory, fit in `room` bytes."""
     archive = zipfile.ZipFile(io.BytesIO(data))

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib
+import warnings
 from types import ModuleType
 
 import numpy as np
@@ -126,11 +127,13 @@ class Options:
         return self.dt if self.rate is None else 1 / self.rate
 
 
-def require(library: str, purpose: str) -> ModuleType:
+def require(module: str, purpose: str) -> ModuleType:
     """Import an optional library, or say how to install it."""
     try:
-        return importlib.import_module(library)
+        with warnings.catch_warnings(action="ignore"):  # They are not about the file.
+            return importlib.import_module(module)
     except ImportError:
+        library = module.partition(".")[0]
         raise InputError(
             f"Reading {purpose} needs the {library} library: `pip install {library}`."
         ) from None

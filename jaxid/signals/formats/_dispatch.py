@@ -1,14 +1,45 @@
 """Recognising a file's format by its content."""
 
+import warnings
+
 from ..._errors import InputError
 from .._limits import MAX_CHANNELS, check_samples, check_size
-from . import _archive, _csmip, _peer, _text
+from . import (
+    _archive,
+    _cosmos,
+    _csmip,
+    _esm,
+    _excel,
+    _hdf5,
+    _knet,
+    _lvm,
+    _matlab,
+    _numpy,
+    _peer,
+    _seismic,
+    _smc,
+    _tdms,
+    _text,
+    _uff,
+)
 from ._base import Options, RawChannel, Source
 
 # Binary signatures come first, then text headers; delimited text takes the rest.
 _FORMATS = {
-    "PEER": _peer,
+    "HDF5": _hdf5,
+    "MATLAB": _matlab,
+    "NumPy": _numpy,
+    "an Excel workbook": _excel,
+    "TDMS": _tdms,
+    "miniSEED or SAC": _seismic,
+    "UFF": _uff,
+    "LVM": _lvm,
     "CSMIP V2": _csmip,
+    "COSMOS": _cosmos,
+    "SMC": _smc,
+    "K-NET": _knet,
+    "ESM": _esm,
+    "PEER": _peer,
 }
 
 
@@ -34,7 +65,10 @@ def _recognise(source: Source) -> str | None:
 
 def _parse_as(name: str | None, source: Source, options: Options) -> list[RawChannel]:
     try:
-        return (_text if name is None else _FORMATS[name]).parse(source, options)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            channels = (_text if name is None else _FORMATS[name]).parse(
+                source, options
+            )
     except InputError:
         raise
     except Exception as error:
@@ -43,6 +77,16 @@ def _parse_as(name: str | None, source: Source, options: Options) -> list[RawCha
             f"The file looks like {name or 'delimited text'}, but is damaged or cut "
             f"short ({type(error).__name__}: {error}). Fetch or export it again."
         ) from error
+    # openpyxl warns of styles and extensions that have no bearing on the values.
+    reports = [
+        f"While reading: {str(report.message).rstrip('.')}."
+        for report in caught or ()
+        if issubclass(report.category, UserWarning)
+        and "openpyxl" not in report.filename
+    ]
+    for channel in channels:
+        channel.warnings += reports
+    return channels
 
 
 def _parse_archive(source: Source, options: Options) -> list[RawChannel]:

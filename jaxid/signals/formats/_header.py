@@ -91,6 +91,8 @@ def as_unit(cell: str) -> str | None:
 
 def split_label(label: str) -> tuple[str, str | None]:
     """The name and the unit in a label such as "roof (g)"."""
+    if bracketed := re.fullmatch(r"(.+) \[(1|[^\d\s\[\]-][^\[\]]*|1/.+)\]", label):
+        return bracketed[1], bracketed[2]
     for pattern in _LABEL_UNITS:
         match = pattern.fullmatch(label)
         if not match or not (unit := as_unit(match[2])):

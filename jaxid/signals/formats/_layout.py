@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._errors import InputError
+from .._csv import FORMULA_MARKS
 from ._base import Options, RawChannel, count_warnings
 from ._grid import CLOCK, DAY, WORD, Body
 from ._header import Statements, read_labels, read_statements, split_label
@@ -69,7 +70,7 @@ def _is_empty(cells: object) -> bool:
 
 def _labelled(label: str, unit: str, values: np.ndarray) -> Column:
     # CSV exports put a quote before a name that a spreadsheet would run as a formula.
-    if label[:1] == "'" and label[1:2] in ("=", "+", "-", "@", "'"):
+    if label[:1] == "'" and label[1:2] in FORMULA_MARKS:
         label = label[1:]
     name, own = split_label(label)
     return Column(name, values, unit or own, label)

@@ -199,7 +199,7 @@ def _responses(columns: list[Column]) -> list[RawChannel]:
             channels[-1].coherence = values.real
             continue
         if rest and re.match("(?i)re", name) and re.match("(?i)im", rest[0].name):
-            values = values + 1j * rest.pop(0).values
+            values, name = values + 1j * rest.pop(0).values, name.partition(" ")[2]
         elif rest and quantity_of(rest[0].unit) == "rotation" and column.unit != "dB":
             phase = rest.pop(0)
             values = values * np.exp(
