@@ -1,0 +1,99 @@
+import os
+import warnings
+from pathlib import Path
+from typing import Literal
+
+import jax
+from jax._src import xla_bridge
+
+from ._errors import InputError
+
+_EXTRA_OPTIONS = "--xla_backend_extra_options="
+_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+# Large enough for a time-stepping loop to become one kernel, small enough that loops
+# around large matrix products keep the tuned routines.
+_LOOP_BYTES = 1_000_000
+
+_single_precision_chosen = False
+
+
+def configure(
+    *,
+    precision: Literal["float64", "float32"] = "float64",
+    cpu_devices: int | None = None,
+    cache: bool | str | os.PathLike[str] = True,
+) -> None:
+    """Set JAX up for identification. Call it before any JAX computation.
+
+    Settings that you made yourself, in JAX or in `XLA_FLAGS`, are kept.
+
+    Args:
+        precision: `"float32"` trades accuracy for speed on accelerators.
+        cpu_devices: how many devices the CPU is split into, so that starts and chains
+            run side by side. By default, one for each core available.
+        cache: whether, or where, to keep compiled programs between runs. The default
+            folder is `jaxid` in the user's cache folder.
+    """
+    global _single_precision_chosen
+    if precision not in ("float64", "float32"):
+        raise InputError(f"precision is 'float64' or 'float32', not {precision!r}.")
+    _single_precision_chosen = precision == "float32"
+    jax.config.update("jax_enable_x64", precision == "float64")
+    if cache:
+        _enable_cache(cache)
+
+    flags = os.environ.get("XLA_FLAGS", "")
+    if xla_bridge.backends_are_initialized():
+        if _LOOP_OPTION not in flags:
+            warnings.warn(
+                "JAX had already started, so CPU tuning was skipped. Results are the "
+                "same; for full speed call jaxid.configure() first.",
+                stacklevel=2,
+            )
+        return
+    os.environ["XLA_FLAGS"] = _with_loop_option(flags)
+    if cpu_devices is not None:
+        jax.config.update("jax_num_cpu_devices", cpu_devices)
+    elif jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in flags:
+        jax.config.update("jax_num_cpu_devices", _available_cores())
+
+
+def require_precision() -> None:
+    """Refuse single precision unless the user chose it."""
+    if not jax.config.values["jax_enable_x64"] and not _single_precision_chosen:
+        raise InputError(
+            "JAX's float64 is off, and float32 silently loses digits that a fit needs. "
+            "Call jaxid.configure() first, or jaxid.configure(precision='float32') "
+            "to accept that."
+        )
+
+
+def _with_loop_option(flags: str) -> str:
+    if _LOOP_OPTION in flags:
+        return flags
+    option = f"{_EXTRA_OPTIONS}{_LOOP_OPTION}={_LOOP_BYTES}"
+    if _EXTRA_OPTIONS in flags:
+        return flags.replace(_EXTRA_OPTIONS, f"{option},")
+    return f"{flags} {option}".strip()
+
+
+def _enable_cache(cache: bool | str | os.PathLike[str]) -> None:
+    if not isinstance(cache, bool):
+        folder = Path(cache)
+    elif jax.config.values["jax_compilation_cache_dir"]:
+        return
+    else:
+        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(home) / "jaxid"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return  # A read-only home costs compile time and nothing else.
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+def _available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

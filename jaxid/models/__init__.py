@@ -1,0 +1,1 @@
+"""Structures, elements and sensors: physics only."""

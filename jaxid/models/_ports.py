@@ -1,0 +1,146 @@
+"""Where a structure is loaded and measured. These are hashable descriptions only."""
+
+import dataclasses
+import re
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from .._errors import InputError
+
+_PLACES = ("floor", "storey", "dof", "node", "element", "height")
+
+
+@dataclass(frozen=True, repr=False)
+class _Port:
+    quantity: ClassVar[str | None] = None
+    """What a record for this port must measure; `None` accepts any unit."""
+
+    def __repr__(self) -> str:
+        given = [
+            f"{field.name}={getattr(self, field.name)!r}"
+            for field in dataclasses.fields(self)
+            if getattr(self, field.name) != field.default
+        ]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+    @classmethod
+    def kind(cls) -> str:
+        """The port's name in study files, such as `absolute_acceleration`."""
+        return re.sub(r"(?<!^)(?=[A-Z])", "_", cls.__name__).lower()
+
+    @property
+    def label(self) -> str:
+        """The port's name in tables and plots."""
+        return self.kind() + repr(self).removeprefix(type(self).__name__)
+
+    def index(self, place: str, count: int) -> int:
+        """The port's index from 0 among a model's `count` floors, nodes or the like."""
+        given = [key for key in _PLACES if getattr(self, key, None) is not None]
+        if not given and count == 1:
+            return 0
+        if given != [place]:
+            raise InputError(
+                f"{self!r} does not name one place on this model. Give {place}= alone, "
+                f"from 1 to {count}."
+            )
+        number = getattr(self, place)
+        whole = isinstance(number, int | np.integer) and not isinstance(number, bool)
+        if not whole or not 1 <= number <= count:
+            raise InputError(
+                f"{self!r}: {place} {number!r} does not exist. This model counts "
+                f"{place}s from 1 to {count}."
+            )
+        return int(number) - 1
+
+
+@dataclass(frozen=True, repr=False)
+class AbstractSensor(_Port):
+    """A response that a model can put out."""
+
+
+@dataclass(frozen=True, repr=False)
+class AbstractLoad(_Port):
+    """An input that can drive a model."""
+
+
+@dataclass(frozen=True, repr=False)
+class _AtPoint:
+    floor: int | None = None
+    _: KW_ONLY
+    dof: int | None = None
+    node: int | None = None
+    height: float | None = None
+    direction: str | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Displacement(_AtPoint, AbstractSensor):
+    """Displacement relative to the ground, in m.
+
+    Like every point sensor and `Force`, it is placed in the model's own terms: `floor`
+    of a building, `dof` of a matrix model, `node` and `direction` of a frame, or
+    `height` on a shear beam. All count from 1.
+    """
+
+    quantity = "displacement"
+
+
+@dataclass(frozen=True, repr=False)
+class Velocity(_AtPoint, AbstractSensor):
+    """Velocity relative to the ground, in m/s."""
+
+    quantity = "velocity"
+
+
+@dataclass(frozen=True, repr=False)
+class RelativeAcceleration(_AtPoint, AbstractSensor):
+    """Acceleration relative to the ground, in m/s²."""
+
+    quantity = "acceleration"
+
+
+@dataclass(frozen=True, repr=False)
+class AbsoluteAcceleration(_AtPoint, AbstractSensor):
+    """Acceleration as an accelerometer records it, the ground's included, in m/s²."""
+
+    quantity = "acceleration"
+
+
+@dataclass(frozen=True, repr=False)
+class Drift(AbstractSensor):
+    """Displacement of a storey's top relative to its bottom, in m."""
+
+    storey: int | None = None
+    quantity = "displacement"
+
+
+@dataclass(frozen=True, repr=False)
+class StoreyForce(AbstractSensor):
+    """Restoring force in a storey's spring, without the damping force, in N."""
+
+    storey: int | None = None
+    quantity = "force"
+
+
+@dataclass(frozen=True, repr=False)
+class Force(_AtPoint, AbstractLoad):
+    """A force applied at a point, in N."""
+
+    quantity = "force"
+
+
+@dataclass(frozen=True, repr=False)
+class GroundMotion(AbstractLoad):
+    """Acceleration of the ground, or of one named `support`, in m/s²."""
+
+    support: str | None = None
+    quantity = "acceleration"
+
+
+def unsupported(port: AbstractSensor | AbstractLoad, model: object) -> InputError:
+    return InputError(
+        f"A {type(model).__name__} has no {port!r}. See its documentation for the "
+        "sensors and loads that it offers."
+    )

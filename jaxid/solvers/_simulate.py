@@ -1,0 +1,157 @@
+from collections.abc import Mapping, Sequence
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._configure import require_precision
+from .._errors import InputError
+from .._trees import floats_to_arrays
+from ..models._base import AbstractDynamicModel
+from ..models._ports import AbstractLoad, AbstractSensor
+from ..models._values import Value
+from ..signals import Record, align
+from ..signals._units import si_unit
+from ._base import AbstractSolver, Solution
+from ._default import default_solver
+from ._drive import BetweenSamples, Drive, load_records, make_drive
+
+
+class Simulation(eqx.Module):
+    """Everything that a simulation needs but the model."""
+
+    sensors: tuple[AbstractSensor, ...] = eqx.field(static=True)
+    drive: Drive
+    solver: AbstractSolver
+    initial_displacement: Value = 0.0
+    initial_velocity: Value = 0.0
+
+    def run(self, model: AbstractDynamicModel) -> Solution:
+        system = model.system(self.drive.loads, self.sensors)
+        state = system.initial_state(self.initial_displacement, self.initial_velocity)
+        outputs, succeeded = self.solver.solve(system, self.drive, state)
+        return outputs, succeeded & jnp.all(jnp.isfinite(outputs))
+
+
+class Response(eqx.Module):
+    """Simulated histories in SI units; `response[sensor]` is one of them.
+
+    Attributes:
+        values: one column a sensor; all NaN if the solve failed.
+        succeeded: whether the solver reached the end with finite values.
+    """
+
+    sensors: tuple[AbstractSensor, ...] = eqx.field(static=True)
+    dt: float = eqx.field(static=True)
+    values: Float[Array, "samples sensors"]
+    succeeded: Bool[Array, ""]
+
+    @property
+    def times(self) -> Float[np.ndarray, " samples"]:
+        return np.arange(self.values.shape[-2]) * self.dt
+
+    def __getitem__(self, sensor: AbstractSensor) -> Float[Array, " samples"]:
+        if sensor not in self.sensors:
+            raise InputError(f"{sensor!r} was not simulated; {self.sensors} were.")
+        return self.values[..., self.sensors.index(sensor)]
+
+    def record(self, sensor: AbstractSensor) -> Record:
+        """One history as a `Record`, for instance to stand in for a measurement."""
+        if not self.succeeded:
+            raise InputError(
+                "The simulation failed, so it has no record. Check that the model is "
+                "stable, or give the solver more steps."
+            )
+        samples = np.asarray(self[sensor])
+        return Record(samples, self.dt, unit=unit_of(sensor), name=sensor.label)
+
+
+def simulate(
+    model: AbstractDynamicModel,
+    sensors: AbstractSensor | Sequence[AbstractSensor],
+    *,
+    ground: Record | Mapping[str, Record] | None = None,
+    loads: Mapping[AbstractLoad, Record] | None = None,
+    between_samples: BetweenSamples = "band_limited",
+    initial_displacement: Value = 0.0,
+    initial_velocity: Value = 0.0,
+    duration: float | None = None,
+    dt: float | None = None,
+    solver: AbstractSolver | None = None,
+) -> Response:
+    """The response of a model with known values. Pure, so it can be transformed.
+
+    Args:
+        model: the structure.
+        sensors: the response, or responses, to put out.
+        ground: the ground's acceleration, or each named support's.
+        loads: other excitation, such as `{Force(floor=2): record}`.
+        between_samples: how the excitation behaves between its samples.
+        initial_displacement: one value for each degree of freedom, or one for all.
+        initial_velocity: likewise.
+        duration: in seconds; by default the excitation's, which is zero after its end.
+        dt: the sample interval; by default the excitation's.
+        solver: by default the tuned path for the model.
+    """
+    require_precision()
+    sensors = as_sensors(sensors)
+    drive = drive_for(ground, loads, between_samples, duration, dt)
+    try:
+        solver = solver or default_solver(model, sensors, drive)
+    except TypeError as error:
+        if "Unknown" not in str(error) and "Formula" not in str(error):
+            raise
+        raise InputError(
+            "simulate needs values, but the model has unknowns. Use a fit's model, or "
+            "predict from a posterior."
+        ) from None
+    simulation = Simulation(
+        sensors, drive, solver, initial_displacement, initial_velocity
+    )
+    values, succeeded = run_or_nan(*floats_to_arrays((simulation, model)))
+    return Response(sensors, float(drive.dt), values, succeeded)
+
+
+@eqx.filter_jit
+def run_or_nan(simulation: Simulation, model: AbstractDynamicModel) -> Solution:
+    values, succeeded = simulation.run(model)
+    return jnp.where(succeeded, values, jnp.nan), succeeded
+
+
+def drive_for(
+    ground: Record | Mapping[str, Record] | None,
+    loads: Mapping[AbstractLoad, Record] | None,
+    between_samples: BetweenSamples,
+    duration: float | None,
+    dt: float | None,
+) -> Drive:
+    """The drive for the excitation arguments of `simulate`."""
+    records = load_records(ground, loads)
+    if records:
+        records = dict(zip(records, align(list(records.values()), dt=dt), strict=True))
+        first = next(iter(records.values()))
+        dt, count = first.dt, len(first)
+    if dt is None or (duration is None and not records):
+        raise InputError("With no excitation, give both duration and dt.")
+    if duration is not None:
+        if not (dt > 0 and duration >= dt):
+            raise InputError("dt must be positive, and duration at least as long.")
+        count = round(duration / dt) + 1
+    return make_drive(records, between_samples, dt, count)
+
+
+def as_sensors(
+    sensors: AbstractSensor | Sequence[AbstractSensor],
+) -> tuple[AbstractSensor, ...]:
+    given = tuple(sensors) if isinstance(sensors, list | tuple) else (sensors,)
+    checked = tuple(sensor for sensor in given if isinstance(sensor, AbstractSensor))
+    if not given or len(checked) != len(given):
+        raise InputError(
+            f"Expected sensors such as AbsoluteAcceleration(floor=1), not {sensors!r}."
+        )
+    return checked
+
+
+def unit_of(sensor: AbstractSensor) -> str:
+    return si_unit(sensor.quantity) if sensor.quantity else "1"
