@@ -1,0 +1,1 @@
+"""Unknowns, experiments and noise models, joined into a problem."""

@@ -1,0 +1,118 @@
+import abc
+import math
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from .._errors import InputError
+from ..models._values import Value, as_array, one_each, require_positive
+from ._data import AbstractData, Errors, Table
+
+
+class Assessment(NamedTuple):
+    """How well a model explains one experiment.
+
+    Attributes:
+        scores: a vector whose Jacobian `J` gives the Fisher information as `JᵀJ`.
+    """
+
+    log_likelihood: Float[Array, ""]
+    scores: Float[Array, " scores"]
+    succeeded: Bool[Array, ""]
+
+
+class AbstractNoise(eqx.Module):
+    """A model of the difference between measurement and simulation."""
+
+    @property
+    @abc.abstractmethod
+    def proper(self) -> bool:
+        """Whether the likelihood is normalised, as evidence needs."""
+
+    @abc.abstractmethod
+    def assess(self, model: Any, data: AbstractData, focus: ArrayLike) -> Assessment:
+        """The likelihood of the rows of `data` whose reach is within `focus`."""
+
+    def residuals(
+        self, model: Any, data: AbstractData
+    ) -> tuple[Table, Bool[Array, ""]]:
+        """Errors on a fixed scale, so that their sum of squares can be minimised."""
+        errors = data.errors(model)
+        return errors.values / data.spread(), errors.succeeded
+
+
+class WhiteNoise(AbstractNoise):
+    """Independent Gaussian errors.
+
+    Attributes:
+        sd: the standard deviation in SI units, for all sensors or for each in order.
+            An `Unknown` is identified. `None` is integrated out under a flat prior,
+            which needs no parameter.
+        shared: whether sensors whose `sd` is `None` have one level between them.
+    """
+
+    sd: Value = None
+    shared: bool = eqx.field(default=False, static=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        require_positive("The noise's sd", self.sd)
+
+    @property
+    def proper(self) -> bool:
+        entries = self.sd if isinstance(self.sd, list | tuple) else [self.sd]
+        return all(entry is not None for entry in entries)
+
+    def assess(self, model: Any, data: AbstractData, focus: ArrayLike) -> Assessment:
+        return self.assess_errors(data.errors(model, focus), data)
+
+    def assess_errors(self, errors: Errors, data: AbstractData) -> Assessment:
+        sd, free = self._levels(data)
+        count = jnp.sum(errors.mask, axis=0)
+        squares = jnp.sum(errors.values**2, axis=0)
+        given = -squares / (2 * sd**2) - count * (
+            jnp.log(sd) + math.log(2 * math.pi) / 2
+        )
+
+        # The floor keeps noise-free data from having an infinite likelihood.
+        floor = max(1e-6, 1e3 * float(jnp.finfo(sd.dtype).eps)) * data.spread()
+        squares += jnp.maximum(count, 1) * floor**2
+        share = 1.0
+        if self.shared and free.any():
+            if len({unit for unit, f in zip(data.units, free, strict=True) if f}) > 1:
+                raise InputError(
+                    "Sensors in different units cannot share a noise level."
+                )
+            share = 1 / free.sum()
+            squares, count = jnp.sum(squares * free), jnp.sum(count * free)
+        freedom = jnp.maximum(count - 1, 0)
+        variance = squares / jnp.maximum(freedom, 1)
+        marginal = -share * freedom / 2 * jnp.log(variance)
+
+        scale = jax.lax.stop_gradient(jnp.where(free, jnp.sqrt(variance), sd))
+        scores = (errors.values / scale).ravel()
+        if not free.all():
+            scores = jnp.append(scores, jnp.sqrt(2 * count) * jnp.log(sd))
+        log_likelihood = jnp.sum(jnp.where(free, marginal, given))
+        return Assessment(log_likelihood, scores, errors.succeeded)
+
+    def residuals(
+        self, model: Any, data: AbstractData
+    ) -> tuple[Table, Bool[Array, ""]]:
+        sd, free = self._levels(data)
+        errors = data.errors(model)
+        return errors.values / jnp.where(free, data.spread(), sd), errors.succeeded
+
+    def _levels(
+        self, data: AbstractData
+    ) -> tuple[Float[Array, " channels"], Bool[np.ndarray, " channels"]]:
+        """Each channel's given level, and whether it has none."""
+        count = len(data.labels)
+        listed = isinstance(self.sd, list | tuple)
+        entries = self.sd if listed else [self.sd]
+        sd = as_array([1.0 if entry is None else entry for entry in entries])
+        sd = one_each("The noise's sd", sd if listed else sd[0], count, "sensors")
+        return sd, np.broadcast_to([entry is None for entry in entries], count)
