@@ -1,0 +1,94 @@
+"""Checks and corrects an approximate posterior by importance weights.
+
+Pareto smoothing follows Vehtari, Simpson, Gelman, Yao and Gabry (2024), with the tail
+fit of Zhang and Stephens (2009). ArviZ has it too, but is slow to import and optional.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from .._parallel import map_over_devices
+from .._progress import progress_bar
+from ..problem._problem import Problem
+from . import _weighted
+
+WORST_PARETO_K = 0.7
+
+
+class Importance(NamedTuple):
+    """`weights` are corrected if the approximation passed, and equal otherwise."""
+
+    weights: Float[np.ndarray, " draws"]
+    pareto_k: float
+    efficiency: float
+
+    @property
+    def passed(self) -> bool:
+        # Nearly equal weights have no tail to speak of, and k then means nothing.
+        return self.efficiency > 0.9 or (
+            self.pareto_k < WORST_PARETO_K and self.efficiency > 0.1
+        )
+
+    @property
+    def diagnostics(self) -> dict[str, float | bool]:
+        return {
+            "pareto_k": self.pareto_k,
+            "importance_efficiency": self.efficiency,
+            "approximation_passed": self.passed,
+        }
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.passed:
+            return ()
+        return (
+            f"The approximate posterior failed its check (Pareto k {self.pareto_k:.2f}, "
+            f"with {self.efficiency:.0%} of the draws effective), so its intervals may "
+            "be wrong. Sample it with NUTS or SMC instead.",
+        )
+
+
+def log_densities(
+    problem: Problem, z: Float[np.ndarray, "draws size"], progress: bool | None
+) -> Float[np.ndarray, " draws"]:
+    with progress_bar("checking", len(z), progress) as bar:
+        return map_over_devices(
+            Problem.log_density, problem, z, chunk=32, advance=bar.update
+        )
+
+
+def importance(log_ratios: Float[np.ndarray, " draws"]) -> Importance:
+    """From the log of the true density over the approximate one, at its draws."""
+    count = len(log_ratios)
+    equal = np.full(count, 1 / count)
+    if not np.isfinite(log_ratios).any():
+        return Importance(equal, np.inf, 0.0)
+    weights = _weighted.normalized(log_ratios.astype(float))
+    order = np.argsort(weights)
+    length = int(min(count / 5, 3 * np.sqrt(count)))
+    tail, cutoff = order[-length:], weights[order[-length - 1]]
+    shape, scale = _fit_pareto(weights[tail] - cutoff)
+    if np.isfinite(shape) and scale > 0:
+        levels = np.log1p(-(np.arange(length) + 0.5) / length)
+        smooth = cutoff + scale * np.expm1(-shape * levels) / shape
+        weights[tail] = np.minimum(smooth, weights.max())
+        weights /= weights.sum()
+    result = Importance(weights, shape, float(1 / (count * np.sum(weights**2))))
+    return result if result.passed else result._replace(weights=equal)
+
+
+def _fit_pareto(excess: Float[np.ndarray, " tail"]) -> tuple[float, float]:
+    """The shape and scale of a generalised Pareto law, from sorted exceedances."""
+    count = len(excess)
+    quartile = excess[int(count / 4 + 0.5) - 1]
+    if quartile <= 1e-12 * excess[-1]:
+        return (np.inf if excess[-1] > 1e-9 else 0.0), 0.0
+    grid = 30 + int(np.sqrt(count))
+    rates = (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
+    rates += 1 / excess[-1]
+    shapes = np.mean(np.log1p(-rates[:, None] * excess), axis=1)
+    rate = rates @ _weighted.normalized(count * (np.log(-rates / shapes) - shapes - 1))
+    shape = np.mean(np.log1p(-rate * excess))
+    return float((count * shape + 5) / (count + 10)), float(-shape / rate)

@@ -1,0 +1,211 @@
+import dataclasses
+import html
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from .._errors import InputError, suggestion
+from .._text import html_table, text_table
+from ..problem._problem import Problem
+from . import _weighted
+
+Verdict = Literal["identifiable", "multiple_optima", "unidentifiable"]
+_PRINTED_ROWS = 40
+
+
+class Optimum(NamedTuple):
+    """A peak of the posterior, and the probability of the region around it."""
+
+    weight: float
+    parameters: dict[str, float]
+
+
+class Mode(NamedTuple):
+    """A natural mode of the estimated model."""
+
+    frequency_hz: float
+    damping_ratio: float
+    shape: Float[np.ndarray, " dofs"]
+
+
+class SensorFit(NamedTuple):
+    """A measurement beside the estimated model's version, both after the filter.
+
+    Attributes:
+        axis: what the samples run along, such as `"time"`, in `axis_unit`.
+        measured: NaN where a sample is missing or was not fitted.
+    """
+
+    sensor: str
+    unit: str
+    axis: str
+    axis_unit: str
+    positions: Float[np.ndarray, " samples"]
+    measured: Float[np.ndarray, " samples"]
+    simulated: Float[np.ndarray, " samples"]
+
+    @property
+    def nrmse(self) -> float:
+        """The RMS error over the measurement's standard deviation."""
+        error = np.sqrt(np.nanmean((self.measured - self.simulated) ** 2))
+        size = np.nanstd(self.measured) or np.nanmax(np.abs(self.measured)) or 1.0
+        return float(error / size)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """What the data say about the unknowns, as weighted draws, whatever the method.
+
+    Attributes:
+        verdict: `"identifiable"`, `"multiple_optima"` or `"unidentifiable"`.
+        method: how the posterior is represented, such as `"laplace"` or `"manifold"`.
+        explanation: the verdict, and how it was reached, in sentences.
+        warnings: reasons for doubt, in sentences.
+        names: of the parameters.
+        draws: parameter values, one row a draw. `posterior[name]` is one column.
+        weights: the probability of each draw.
+        z: the draws in the problem's coordinates.
+        optima: every peak that has weight, the best fitting first.
+        modes: of the model at the estimate, where it has any.
+        fit: each sensor's measurement and simulation at the estimate.
+        diagnostics: the method's own numbers, such as `pareto_k`.
+        details: the method's own arrays, such as `manifold_points`.
+        provenance: the seed, versions, and checksums of the input files.
+        problem: `None` once saved and loaded, unless passed to `load`.
+    """
+
+    verdict: Verdict
+    method: str
+    explanation: tuple[str, ...]
+    warnings: tuple[str, ...]
+    names: tuple[str, ...]
+    draws: Float[np.ndarray, "draws parameters"]
+    weights: Float[np.ndarray, " draws"]
+    z: Float[np.ndarray, "draws size"]
+    optima: tuple[Optimum, ...]
+    modes: tuple[Mode, ...]
+    fit: tuple[SensorFit, ...]
+    diagnostics: Mapping[str, Any]
+    details: Mapping[str, np.ndarray]
+    provenance: Mapping[str, Any]
+    problem: Problem | None
+    _models: tuple[Any, ...] | None  # With slots into a row of `draws`.
+
+    def __getitem__(self, name: str) -> Float[np.ndarray, " draws"]:
+        if name not in self.names:
+            hint = suggestion(str(name), self.names)
+            raise InputError(f"There is no parameter {name!r}. {hint}")
+        return self.draws[:, self.names.index(name)]
+
+    @property
+    def estimate(self) -> dict[str, float]:
+        """The most probable values."""
+        return dict(self.optima[0].parameters)
+
+    @property
+    def mean(self) -> dict[str, float]:
+        return self._named(_weighted.mean(self.draws, self.weights))
+
+    @property
+    def sd(self) -> dict[str, float]:
+        return self._named(_weighted.sd(self.draws, self.weights))
+
+    @property
+    def coefficient_of_variation(self) -> dict[str, float]:
+        """The standard deviation over the size of the mean (COV)."""
+        mean = np.abs(_weighted.mean(self.draws, self.weights))
+        return self._named(_weighted.sd(self.draws, self.weights) / mean)
+
+    def interval(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
+        """The central credible interval of each parameter."""
+        ends = _weighted.interval(self.draws, self.weights, level)
+        return dict(zip(self.names, map(tuple, ends.T.tolist()), strict=True))
+
+    def cdf(self, name: str, value: ArrayLike) -> Float[np.ndarray, "..."]:
+        """The probability that a parameter is at most `value`."""
+        return (self[name] <= np.asarray(value)[..., None]) @ self.weights
+
+    def sample(
+        self, count: int, *, seed: int = 0
+    ) -> dict[str, Float[np.ndarray, " count"]]:
+        """Equally weighted draws of each parameter, taken from `draws`."""
+        rows = _weighted.resample(self.weights, count, seed)
+        return dict(zip(self.names, self.draws[rows].T, strict=True))
+
+    def summary(self) -> dict[str, Any]:
+        """The contents of `summary.json`."""
+        estimate, mean, sd, ends = self.estimate, self.mean, self.sd, self.interval()
+        return {
+            "format": 1,
+            "verdict": self.verdict,
+            "method": self.method,
+            "explanation": list(self.explanation),
+            "parameters": {
+                name: {
+                    "estimate": estimate[name],
+                    "mean": mean[name],
+                    "sd": sd[name],
+                    "interval_95": list(ends[name]),
+                }
+                for name in self.names
+            },
+            "optima": [optimum._asdict() for optimum in self.optima],
+            "modes": [
+                {"frequency_hz": mode.frequency_hz, "damping_ratio": mode.damping_ratio}
+                for mode in self.modes
+            ],
+            "fit": [{"sensor": fit.sensor, "nrmse": fit.nrmse} for fit in self.fit],
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        tables = [text_table(_shortened(rows)) for rows in tables_of(self).values()]
+        return "\n\n".join(["\n".join(self._sentences()), *tables])
+
+    def _repr_html_(self) -> str:
+        sentences = [f"<p>{html.escape(text)}</p>" for text in self._sentences()]
+        tables = [html_table(_shortened(rows)) for rows in tables_of(self).values()]
+        return "".join(sentences + tables)
+
+    def _sentences(self) -> list[str]:
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return [f"Verdict: {self.verdict}", *self.explanation, *warnings]
+
+    def _named(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+
+def tables_of(posterior: Posterior) -> dict[str, list[list[str]]]:
+    """The tables that a posterior is shown as, each with its header first."""
+    estimate, mean, sd = posterior.estimate, posterior.mean, posterior.sd
+    tables = {"parameters": [["parameter", "estimate", "mean", "sd", "2.5%", "97.5%"]]}
+    for name, (low, high) in posterior.interval().items():
+        values = [f"{value:.5g}" for value in (estimate[name], mean[name], low, high)]
+        tables["parameters"].append([name, *values[:2], f"{sd[name]:.2g}", *values[2:]])
+    if len(optima := posterior.optima[:8]) > 1:
+        tables["optima"] = [
+            ["optimum", *(str(number + 1) for number in range(len(optima)))],
+            ["probability", *(f"{optimum.weight:.1%}" for optimum in optima)],
+            *(
+                [n, *(f"{o.parameters[n]:.5g}" for o in optima)]
+                for n in posterior.names
+            ),
+        ]
+    if posterior.modes:
+        tables["modes"] = [["mode", "frequency (Hz)", "damping"]] + [
+            [str(number), f"{mode.frequency_hz:.4g}", f"{mode.damping_ratio:.2%}"]
+            for number, mode in enumerate(posterior.modes[:12], 1)
+        ]
+    if posterior.fit:
+        tables["fit"] = [["sensor", "nrmse"]] + [
+            [fit.sensor, f"{fit.nrmse:.3g}"] for fit in posterior.fit
+        ]
+    return tables
+
+
+def _shortened(rows: list[list[str]]) -> list[list[str]]:
+    if (hidden := len(rows) - 1 - _PRINTED_ROWS) <= 0:
+        return rows
+    return [*rows[:-hidden], [f"and {hidden} more", *[""] * (len(rows[0]) - 1)]]

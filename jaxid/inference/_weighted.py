@@ -1,0 +1,45 @@
+"""Statistics of weighted draws, along the first axis."""
+
+import numpy as np
+from jaxtyping import ArrayLike, Float
+
+from .._errors import InputError
+
+Draws = Float[np.ndarray, "draws ..."]
+Weights = Float[np.ndarray, " draws"]
+
+
+def mean(draws: Draws, weights: Weights) -> Float[np.ndarray, "..."]:
+    return np.tensordot(weights, draws, 1)
+
+
+def sd(draws: Draws, weights: Weights) -> Float[np.ndarray, "..."]:
+    return np.sqrt(mean((draws - mean(draws, weights)) ** 2, weights))
+
+
+def interval(
+    draws: Draws, weights: Weights, level: float
+) -> Float[np.ndarray, "2 ..."]:
+    """The central interval that holds `level` of the weight."""
+    if not 0 < level < 1:
+        raise InputError(f"level is a probability such as 0.95, not {level}.")
+    return quantile(draws, weights, [(1 - level) / 2, (1 + level) / 2])
+
+
+def quantile(draws: Draws, weights: Weights, q: ArrayLike) -> Float[np.ndarray, "..."]:
+    return np.quantile(
+        draws, np.asarray(q), axis=0, weights=weights, method="inverted_cdf"
+    )
+
+
+def normalized(log_weights: Weights) -> Weights:
+    weights = np.exp(log_weights - np.max(log_weights))
+    return weights / weights.sum()
+
+
+def resample(weights: Weights, count: int, seed: int) -> np.ndarray:
+    """Rows that stand for `count` equally likely draws, by systematic resampling."""
+    rng = np.random.default_rng(seed)
+    marks = (np.arange(count) + rng.random()) / count * weights.sum()
+    rows = np.searchsorted(np.cumsum(weights), marks)
+    return rng.permutation(np.minimum(rows, len(weights) - 1))
