@@ -1,0 +1,35 @@
+"""The default methods and noise models, in study files."""
+
+import functools
+
+from ..inference._identify import identify
+from ..inference._laplace import Laplace
+from ..optimize._multistart import MultiStart
+from ..problem._noise import WhiteNoise
+from ..problem._problem import Recipe
+from ._table import Table
+from ._vocabulary import Plan, Vocabulary, problem_from
+
+SEARCH_KEYS = {"max_starts": int, "confirmations": int, "continuation": bool}
+
+
+def _auto(table: Table, recipe: Recipe) -> Plan:
+    table.only(*SEARCH_KEYS)
+    search = MultiStart(**table.options(**SEARCH_KEYS))
+    return Plan(problem_from(recipe), functools.partial(identify, search=search))
+
+
+def _laplace(table: Table, recipe: Recipe) -> Plan:
+    problem, run = _auto(table, recipe)
+    return Plan(problem, functools.partial(run, method=Laplace()))
+
+
+def _white(table: Table) -> WhiteNoise:
+    table.only("sd", "shared")
+    return WhiteNoise(table.value("sd", default=None), **table.options(shared=bool))
+
+
+VOCABULARY = Vocabulary(
+    methods={"auto": _auto, "laplace": _laplace},
+    noise={"auto": lambda table: table.only(), "white": _white},
+)

@@ -1,0 +1,116 @@
+import dataclasses
+import functools
+import importlib
+import operator
+import os
+import pkgutil
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+from ..inference._posterior import Posterior
+from ..problem._problem import Problem, Recipe
+from ..signals._decode import decode_text
+from ._table import Context, Table
+from ._vocabulary import Runner, Vocabulary
+
+
+@functools.cache
+def _vocabulary() -> Vocabulary:
+    modules = [
+        importlib.import_module(f"{__package__}.{module.name}")
+        for module in pkgutil.iter_modules([str(Path(__file__).parent)])
+    ]
+    parts = [module.VOCABULARY for module in modules if hasattr(module, "VOCABULARY")]
+    return functools.reduce(operator.or_, parts)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Study:
+    """A study file, read and checked.
+
+    Attributes:
+        title: the file's `title`, or else its name.
+    """
+
+    title: str
+    problem: Problem
+    seed: int
+    _run: Runner = dataclasses.field(repr=False)
+    _text: str = dataclasses.field(repr=False)
+
+    def run(
+        self, *, seed: int | None = None, progress: bool | None = None
+    ) -> Posterior:
+        """Solve the problem by the study's method."""
+        seed = self.seed if seed is None else seed
+        posterior = self._run(self.problem, seed=seed, progress=progress)
+        provenance = {**posterior.provenance, "study": self._text}
+        return dataclasses.replace(posterior, provenance=provenance)
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read a TOML study file, and the records that it names."""
+    path = Path(path)
+    root, text = read_study_file(path)
+    try:
+        recipe = recipe_from(root)
+        method = root.table("method", {})
+        seed = method.get("seed", int, 0)
+        if seed < 0:
+            raise method.error("seed must not be negative.")
+        build = method.choice("name", _vocabulary().methods, "auto")
+        plan = build(method.without("name", "noise", "seed"), recipe)
+        title = root.get("title", str, path.stem)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    return Study(title, plan.problem, seed, plan.run, text)
+
+
+def read_study_file(path: Path) -> tuple[Table, str]:
+    try:
+        text = decode_text(path.read_bytes())
+        entries = tomllib.loads(text)
+    except OSError as error:
+        raise InputError(f"Cannot open the study {path}: {error.strerror}.") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = " In paths, write / for \\." if "\\" in text else ""
+        raise InputError(f"{path.name} is not valid TOML: {error}.{hint}") from None
+    return Table(entries, "", Context(path.parent, _vocabulary().unknowns)), text
+
+
+def recipe_from(root: Table) -> Recipe:
+    words = _vocabulary()
+    root.only("title", "model", "experiment", "method", "solver")
+    shared_model, method = root.table("model"), root.table("method", {})
+    model = model_from(shared_model)
+    noise = _noise(method)
+    models, experiments, noises = [], [], []
+    for table in root.tables("experiment"):
+        models.append(model)
+        if "model" in table:
+            entries = {**shared_model.entries, **table.get("model", dict)}
+            models[-1] = model_from(table.child(entries, "model"))
+        noises.append(_noise(table) if "noise" in table else noise)
+        build = table.choice("kind", words.experiments, "time_histories")
+        with table.located():
+            experiments.append(
+                build(table.without("kind", "model", "noise"), models[-1])
+            )
+    solver = root.table("solver", {})
+    with solver.located():
+        chosen = solver.choice("name", words.solvers, "auto")(solver.without("name"))
+    return Recipe(tuple(models), tuple(experiments), tuple(noises), chosen)
+
+
+def model_from(table: Table) -> Any:
+    with table.located():
+        return table.choice("kind", _vocabulary().models)(table.without("kind"))
+
+
+def _noise(table: Table) -> Any:
+    entry = table.get("noise", (str, dict), "auto")
+    noise = table.child({"name": entry} if isinstance(entry, str) else entry, "noise")
+    with noise.located():
+        return noise.choice("name", _vocabulary().noise)(noise.without("name"))
