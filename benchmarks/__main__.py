@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import scipy.linalg  # noqa: F401  (loads the BLAS whose threads are limited below)
+import threadpoolctl
 
 import jaxid
 from jaxid._text import text_table
@@ -50,6 +52,8 @@ def main() -> int:
     parser.add_argument("name", choices=[*SUITES, *parts], help="a suite, or one part")
     name = parser.parse_args().name
     jaxid.configure()
+    # BLAS threads only slow the peers' small matrices down.
+    threadpoolctl.threadpool_limits(1)
 
     figures: list[Figure] = []
     skipped = False

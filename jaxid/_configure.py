@@ -14,6 +14,11 @@ _LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
 # around large matrix products keep the tuned routines.
 _LOOP_BYTES = 1_000_000
 
+# The older code generator compiles these programs in half the time, and they run as fast.
+# XLA aborts on a flag that it does not know, so only releases that were tried get it.
+_EMITTER_FLAG = "--xla_cpu_use_fusion_emitters"
+_EMITTER_RELEASES = ("0.10.",)
+
 _single_precision_chosen = False
 
 
@@ -51,6 +56,8 @@ def configure(
                 stacklevel=2,
             )
         return
+    if jax.__version__.startswith(_EMITTER_RELEASES) and _EMITTER_FLAG not in flags:
+        flags += f" {_EMITTER_FLAG}=false"
     os.environ["XLA_FLAGS"] = _with_loop_option(flags)
     if cpu_devices is not None:
         jax.config.update("jax_num_cpu_devices", cpu_devices)

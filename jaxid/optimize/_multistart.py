@@ -12,12 +12,14 @@ from .._sobol import normal_points
 from ..problem._problem import Problem
 from ._base import AbstractOptimizer, Search
 from ._least_squares import Local, Minimum, join, minimize, take
+from ._opening import opening
 
 SIGNIFICANT = 12.0
 """An optimum whose log density is further than this under the best has no weight."""
 
 _FIRST_SAMPLES = 32
 _WIDENING = 4.0
+_OPENING = 0.1
 _ROUND = 32
 _STAGE_STEPS = 25
 
@@ -55,15 +57,18 @@ class MultiStart(AbstractOptimizer):
         starts = normal_points(self.max_starts, problem.size, seed)
         starts[0] = 0 if start is None else start
         stages = continuation_stages(problem) if self.continuation else [1.0]
+        short = max([focus for focus in stages if focus <= _OPENING], default=0)
+        cheap = opening(problem, short) if short else problem
+        plan = [(cheap if focus <= short else problem, focus) for focus in stages]
         rounds: list[tuple[Minimum, np.ndarray]] = []
         history, tally, warnings = [], np.zeros(2, dtype=int), ()
         for number, first in enumerate(range(0, len(starts), _ROUND)):
             # Later rounds skip early stages, in case those lead all starts astray.
-            schedule = stages[min(number % 3, len(stages) - 1) :]
+            schedule = plan[min(number % 3, len(stages) - 1) :]
             batch = starts[first : first + _ROUND]
             label = f"search, round {number + 1}"
             with progress_bar(label, len(batch) * len(schedule), progress) as bar:
-                rounds.append(_follow(problem, batch, schedule, tally, bar))
+                rounds.append(_follow(batch, schedule, tally, bar))
             found, hits = _merge(*join(*rounds))
             history.append(found.local.cost[0])
             if _settled(found.local, hits, self.confirmations):
@@ -116,35 +121,37 @@ def distinct(local: Local) -> Int[np.ndarray, " points"]:
 
 
 def _follow(
-    problem: Problem,
     points: np.ndarray,
-    stages: list[float],
+    stages: list[tuple[Problem, float]],
     tally: np.ndarray,
     bar: Any,
 ) -> tuple[Minimum, np.ndarray]:
     """The optima that `points` lead to, and how many of them led to each."""
     hits = np.ones(len(points), dtype=int)
 
-    def run(points: np.ndarray, hits: np.ndarray, **options: Any) -> Any:
+    def run(
+        problem: Problem, points: np.ndarray, hits: np.ndarray, **options: Any
+    ) -> Any:
         found = minimize(problem, points, **options)
         tally[:] += found.simulations.sum(), found.failures.sum()
         return _merge(found, hits)
 
-    for focus in stages:
+    for problem, focus in stages:
         bar.update(hits.sum() - len(points))
         found, hits = run(
+            problem,
             points,
             hits,
             focus=focus,
             max_steps=_STAGE_STEPS,
-            tolerance=1e-2,
+            tolerance=0.05,
             advance=bar.update,
         )
         points = found.local.z
     # Only those that may yet matter get the steps to converge fully.
     promising = found.local.cost <= found.local.cost[0] + 4 * SIGNIFICANT
     promising[:4] = True
-    polished = run(points[promising], hits[promising])
+    polished = run(problem, points[promising], hits[promising])
     return join(polished, take((found, hits), ~promising))
 
 

@@ -46,7 +46,7 @@ def discretize(
     Scaling and squaring of `exp(·) - 1`, which loses nothing to scaling too far. So the
     number of squarings is fixed, and the program has no branches.
     """
-    blocks, size, loads = system.b.shape
+    _, size, loads = system.b.shape
     fraction = 2.0**-_SQUARINGS
     a, b = system.a * (dt * fraction), system.b * (dt * fraction)
     # The response to τ^j over a step is j! φ_{j+1}(a) b.
