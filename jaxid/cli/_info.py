@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import sys
 from typing import Any
 
 from ..signals._channels import Signal
@@ -25,10 +26,12 @@ def info(path: str | os.PathLike[str], *, as_json: bool, **read_options: Any) ->
         summary = {"channels": described, "warnings": warnings, "notes": notes}
         print(json.dumps(summary, indent=2, allow_nan=False))
         return
-    print(channels)
-    for heading, sentences in (("Warning", warnings), ("Note", notes)):
-        for sentence in sentences:
-            print(f"{heading}: {printable(sentence)}")
+    lines = [repr(channels)]
+    lines += [f"Warning: {printable(warning)}" for warning in warnings]
+    lines += [f"Note: {printable(note)}" for note in notes]
+    # A name may hold characters that the terminal's encoding lacks.
+    encoding = sys.stdout.encoding or "utf-8"
+    print("\n".join(lines).encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _describe(signal: Signal) -> dict[str, Any]:

@@ -10,6 +10,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FULL_WIDTH = re.compile(rb"\xef(?:\xbc[\x81-\xbf]|\xbd[\x80-\x9e])")
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -24,13 +25,16 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_narrow(line: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1")
+def is_unicode(data: bytes) -> bool:
+    """Whether text is in UTF-8, UTF-16 or UTF-32, and not in a code page."""
+    try:
+        return data.isascii() or bool(_wide_encoding(data) or data.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _from_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def to_utf8(data: bytes, encoding: str | None = None) -> bytes:
@@ -40,8 +44,10 @@ def to_utf8(data: bytes, encoding: str | None = None) -> bytes:
         data = data.decode(encoding, errors="replace").encode()
     while data.startswith(codecs.BOM_UTF8):
         data = data[len(codecs.BOM_UTF8) :]
-    if not data.isascii():
-        data = _decode_narrow(data).encode()
+    if not is_unicode(data):
+        # Only the bytes that are not UTF-8: files edited in two programs mix both.
+        text = data.decode(errors="surrogateescape")
+        data = re.sub("[\udc80-\udcff]+", _from_windows, text).encode()
     if b"\r" in data:
         # Doubled returns come from writing "\r\n" to a Windows file in text mode.
         if b"\r\r\n" in data[:65536]:
@@ -58,3 +64,11 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
     unless `encoding` names its code page.
     """
     return to_utf8(data, encoding).decode()
+
+
+def plain_characters(utf8: bytes) -> bytes:
+    """Text with plain forms for non-breaking spaces and full-width characters."""
+    if utf8.isascii():
+        return utf8
+    utf8 = utf8.replace("\xa0".encode(), b" ")
+    return _FULL_WIDTH.sub(lambda m: chr(ord(m[0].decode()) - 0xFEE0).encode(), utf8)

@@ -4,6 +4,8 @@ import numpy as np
 
 from ._filters import Samples
 
+_ABSURD = 1e30
+
 
 def quality_warnings(samples: Samples) -> list[str]:
     """A sentence for each fault found: missing samples, a dead channel, clipping."""
@@ -21,6 +23,13 @@ def quality_warnings(samples: Samples) -> list[str]:
         low, high = samples.min(), samples.max()
     if low == high and len(samples) > 3:
         return [*found, f"Every sample is {low:g}: the channel seems dead."]
+    if max(-low, high) > _ABSURD:
+        extreme = max(low, high, key=abs)
+        return [
+            *found,
+            f"A sample of {extreme:g} is an overload mark or damage, not a measurement. "
+            "Give `missing` to pass over a mark.",
+        ]
     for limit in (low, high):
         if count := _clipped(samples, limit, high - low):
             found.append(f"{count} samples sit at {limit:g}: the signal seems clipped.")
@@ -34,11 +43,11 @@ def _clipped(samples: Samples, limit: float, span: float) -> int:
     if count < 3 or limit == 0:
         return 0
     depth = np.abs(samples[samples != limit] - limit) / span
-    levels, repeats = np.unique(depth[:100_000].round(9), return_counts=True)
+    levels, repeats = np.unique(depth[:100_000].round(4), return_counts=True)
     if len(levels) < 8:  # A switch or a square wave.
         return 0
     # A smooth or rounded peak repeats too, but the levels beside it are as crowded.
-    beside = np.count_nonzero(depth < max(2.5 * np.diff(levels).min(), 0.005))
+    beside = np.count_nonzero(depth < max(2.5 * np.median(np.diff(levels)), 0.005))
     # A periodic signal repeats every value, in a long record as in its first part.
     usual = np.quantile(repeats, 0.1) * (len(depth) / repeats.sum()) ** (
         repeats.min() > 1

@@ -57,6 +57,7 @@ _WORDS = {
         "usec microseconds": _of(1e-6, s=1),
         "min minutes": _of(60.0, s=1),
         "hr hours": _of(3600.0, s=1),
+        "day days": _of(86400.0, s=1),
         "hz": _of(1.0, s=-1),
         "gal gals": _of(1e-2, m=1, s=-2),
         "g's": _of(_GRAVITY, m=1, s=-2),

@@ -25,15 +25,15 @@ def matches(source: Source) -> bool:
 def members(source: Source) -> list[Source]:
     """The files in an archive that may hold records, and those in archives in it."""
     found: list[Source] = []
-    room = MAX_UNPACKED_BYTES
+    spent = 0
     try:
-        for member in _unpack(source, room):
+        for member in _unpack(source, spent):
             found.append(member)
-            room -= len(member.data)
+            spent += len(member.data)
         # Data centres pack one archive a station into one archive an order.
         for inner in [m for m in found if m.name.lower().endswith((".zip", ".gz"))]:
-            unpacked = _unpack(inner, room)
-            room -= sum(len(member.data) for member in unpacked)
+            unpacked = _unpack(inner, spent)
+            spent += sum(len(member.data) for member in unpacked)
             found = [member for member in found if member is not inner] + unpacked
     except InputError:
         raise
@@ -54,29 +54,29 @@ def zip_names(data: bytes) -> list[str]:
         return []
 
 
-def open_zip(data: bytes, room: int = MAX_UNPACKED_BYTES) -> zipfile.ZipFile:
-    """A zip archive whose members, by its directory, fit in `room` bytes."""
+def open_zip(data: bytes, spent: int = 0) -> zipfile.ZipFile:
+    """A zip archive whose members, by its directory, fit the limit beside `spent` bytes."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     entries = archive.infolist()
     check_size(len(entries), MAX_CHANNELS, "files in an archive")
-    _check_room(sum(entry.file_size for entry in entries), room)
+    _check_room(sum(entry.file_size for entry in entries), spent)
     return archive
 
 
-def _check_room(size: int, room: int) -> None:
-    check_size(size + MAX_UNPACKED_BYTES - room, MAX_UNPACKED_BYTES, "unpacked bytes")
+def _check_room(size: int, spent: int) -> None:
+    check_size(size + spent, MAX_UNPACKED_BYTES, "unpacked bytes")
 
 
-def _unpack(source: Source, room: int) -> list[Source]:
+def _unpack(source: Source, spent: int) -> list[Source]:
     if source.data.startswith(_GZIP):
         # Gzip states no size that can be trusted, so it is measured before it is kept.
         with gzip.GzipFile(fileobj=io.BytesIO(source.data)) as stream:
             while stream.read(2**24):
-                _check_room(stream.tell(), room)
+                _check_room(stream.tell(), spent)
         name = source.name.removesuffix(".gz")
         return [Source(name, gzip.decompress(source.data), source.encoding)]
     found = []
-    with open_zip(source.data, room) as archive:
+    with open_zip(source.data, spent) as archive:
         for entry in archive.infolist():
             # Opening checks the directory's name against the member's own header.
             with archive.open(entry) as member:

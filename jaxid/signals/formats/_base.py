@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import InputError, suggestion
 from .._checks import finite, positive
-from .._decode import decode_text, to_utf8
+from .._decode import plain_characters, to_utf8
 from .._units import quantity_of, si_unit
 
 _HEAD_BYTES = 16384
@@ -27,11 +27,12 @@ class Source:
     @functools.cached_property
     def head(self) -> str:
         """The beginning as text, by which a format is recognised."""
-        return decode_text(self.data[:_HEAD_BYTES], self.encoding).lstrip("\n")
+        head = plain_characters(to_utf8(self.data[:_HEAD_BYTES], self.encoding))
+        return head.decode(errors="replace").lstrip("\n")
 
     @functools.cached_property
     def utf8(self) -> bytes:
-        return to_utf8(self.data, self.encoding)
+        return plain_characters(to_utf8(self.data, self.encoding))
 
     @functools.cached_property
     def lines(self) -> list[str]:

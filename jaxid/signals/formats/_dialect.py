@@ -10,18 +10,24 @@ from ..._errors import InputError
 from ._base import Options
 from ._fortran import split_free, to_float
 
+NO_TABLE = "The file holds no table of numbers, and is in no format that jaxid knows."
 COMMENT_MARKS = ("#", "%", "//", "!")
 MISSING_WORDS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}"
+_DATE = (
+    r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}"
+    r"|(?:\d\d? [A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?),? \d{4}"
+)
+SHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)")
 TIMESTAMP = re.compile(
-    rf"(?:(?P<date>{_DATE})[T _]+)?(?P<clock>{_CLOCK}) ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?"
+    rf"(?:(?P<date>{_DATE})[T _,]+)?(?P<clock>{_CLOCK}) ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?"
 )
 DATE = re.compile(_DATE)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \xa0\u202f’]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' \xa0\u202f’]\d{3})+(?:,\d*)?"),
 }
+_ACCOUNTING_MINUS = re.compile(r"\((\d[\d,]*[.,]\d+)\)|(\d[\d,]*[.,]\d+)-")
 _COMMA_NUMBER = re.compile(r"[-+−]?\d*(,\d+)?([eEdD][-+]?\d+)?")
 _NUMERIC_WORD = re.compile(r"(?<![\w.])\d[\d.]*(?:[eEdD][-+]?\d+)?|\.\d+(?:[eEdD]\S)?")
 
@@ -49,6 +55,8 @@ class Dialect:
         if cell.lower() in MISSING_WORDS or cell == self.missing:
             return math.nan
         cell = cell.replace("−", "-").lstrip("'")
+        if accounted := _ACCOUNTING_MINUS.fullmatch(cell):
+            cell = f"-{accounted[1] or accounted[2]}"
         if _GROUPED[self.decimal].fullmatch(cell):
             cell = re.sub(rf"[^-\d{self.decimal}]", "", cell)
         if self.decimal == ",":
@@ -63,7 +71,7 @@ class Dialect:
 
 def is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
-    return line.startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+    return line.startswith(COMMENT_MARKS) and not SHEET_ERROR.match(line)
 
 
 def sniff(lines: list[str], options: Options) -> Dialect:
@@ -76,9 +84,7 @@ def sniff(lines: list[str], options: Options) -> Dialect:
     if len(numeric) < len(lines) / 4:
         numeric = [i for i, line in enumerate(lines) if _NUMERIC_WORD.search(line)]
     if not numeric:
-        raise InputError(
-            "The file holds no rows of numbers, and is in no format that jaxid knows."
-        )
+        raise InputError(NO_TABLE)
     body = [lines[i][:20_000] for i in numeric[-400:]]
     header = lines[numeric[0] - 1] if numeric[0] else None
     separator = separator or _separator(body, header, options.decimal)

@@ -1,8 +1,10 @@
 """Recognising a file's format by its content."""
 
+import re
 import warnings
 
 from ..._errors import InputError
+from .._decode import is_unicode
 from .._limits import MAX_CHANNELS, check_samples, check_size
 from . import (
     _archive,
@@ -24,14 +26,15 @@ from . import (
 )
 from ._base import Options, RawChannel, Source
 
-# Binary signatures come first, then text headers; delimited text takes the rest.
-_FORMATS = {
+_BINARY = {
     "HDF5": _hdf5,
     "MATLAB": _matlab,
     "NumPy": _numpy,
     "an Excel workbook": _excel,
     "TDMS": _tdms,
     "miniSEED or SAC": _seismic,
+}
+_HEADED = {
     "UFF": _uff,
     "LVM": _lvm,
     "CSMIP V2": _csmip,
@@ -41,6 +44,8 @@ _FORMATS = {
     "ESM": _esm,
     "PEER": _peer,
 }
+# Binary signatures are tried first, then text headers; delimited text takes the rest.
+_FORMATS = _BINARY | _HEADED
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:
@@ -84,8 +89,15 @@ def _parse_as(name: str | None, source: Source, options: Options) -> list[RawCha
         if issubclass(report.category, UserWarning)
         and "openpyxl" not in report.filename
     ]
+    legacy = name not in _BINARY and not (
+        options.encoding or is_unicode(source.data[:4096])
+    )
     for channel in channels:
         channel.warnings += reports
+        if legacy and re.search(r"[^\0-\x7f]{2}", channel.name):
+            channel.notes.append(
+                "Names were read as Windows-1252. If they look wrong, give `encoding`."
+            )
     return channels
 
 

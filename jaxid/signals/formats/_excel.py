@@ -6,6 +6,7 @@ from typing import Any
 
 from ..._errors import InputError
 from .._channels import find_channel
+from .._decode import plain_characters
 from .._limits import check_samples
 from ._archive import open_zip, zip_names
 from ._base import Options, RawChannel, Source, require
@@ -87,4 +88,4 @@ def _text(cell: Any, decimal: str) -> str:
         return repr(cell).replace(".", decimal)
     if isinstance(cell, datetime.timedelta):
         cell = (datetime.datetime.min + cell).time()
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else plain_characters(str(cell).encode()).decode().strip()

@@ -66,11 +66,15 @@ def _split_fixed(line: str, width: int) -> list[str]:
     return [line[start : start + width] for start in range(0, len(line), width)]
 
 
+def decimals(field: str) -> int:
+    """How many characters a field has from its decimal mark on."""
+    return len(re.sub(r"^[^.,]*", "", field.strip()))
+
+
 def is_cut_short(last: str, before: Sequence[str]) -> bool:
     """Whether a field has less after its decimal mark than the uniform ones before."""
-    tails = {len(re.sub(r"^[^.,]*", "", field.strip())) for field in before}
-    tail = len(re.sub(r"^[^.,]*", "", last.strip()))
-    return len(before) >= 4 and len(tails) == 1 and tail < min(tails)
+    lengths = set(map(decimals, before))
+    return len(before) >= 4 and len(lengths) == 1 and decimals(last) < min(lengths)
 
 
 def peak_warnings(stated: str | None, values: np.ndarray) -> list[str]:

@@ -2,17 +2,19 @@
 
 import dataclasses
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..._errors import InputError
-from ._dialect import DATE, TIMESTAMP, Dialect
+from ._dialect import DATE, NO_TABLE, SHEET_ERROR, TIMESTAMP, Dialect
 
 Row = list[str]
 # A column holds numbers, complex numbers, timestamps, dates, or words.
 NUMBER, COMPLEX, CLOCK, DAY, WORD = "ncTdw"
+_SPOILT = "x"  # A cell that was meant as a number, such as "0.1x2" or "#DIV/0!".
 
 
 @dataclasses.dataclass
@@ -33,11 +35,14 @@ def _kind(cell: str, dialect: Dialect) -> str | None:
         return CLOCK
     if DATE.fullmatch(cell):
         return DAY
-    return WORD if _complex(cell) is None else COMPLEX
+    if _complex(cell) is not None:
+        return COMPLEX
+    spoilt = SHEET_ERROR.match(cell) or re.fullmatch(r"[-+]?\d*[.,]\d\S*( \S+)?", cell)
+    return _SPOILT if spoilt else WORD
 
 
 def _complex(cell: str) -> complex | None:
-    if not any(map(str.isdigit, cell)):
+    if not re.search(r"[\d.][ij]\)?$", cell):
         return None
     try:
         return complex(cell.replace(" ", "").replace("i", "j"))
@@ -54,49 +59,58 @@ def find_table(rows: list[Row], dialect: Dialect) -> tuple[int, str]:
     }
     numeric = [i for i, row in kinds.items() if NUMBER in row or COMPLEX in row]
     if not numeric:
-        raise InputError(
-            "The file holds no rows of numbers, and is in no format that jaxid knows."
-        )
+        raise InputError(NO_TABLE)
     pure = [i for i in numeric if WORD not in kinds[i]]
     typical = pure if 2 * len(pure) >= len(numeric) or len(numeric) < 8 else numeric
     typical = (typical or numeric)[-200:]
     width = Counter(len(rows[i]) for i in typical).most_common(1)[0][0]
     full = [i for i in typical if len(rows[i]) == width]
-    pattern = ""
-    for column in range(width):
-        seen = Counter(kind for i in full if (kind := kinds[i][column]))
-        pattern += (
-            COMPLEX
-            if COMPLEX in seen
-            else max(seen, key=seen.__getitem__, default=NUMBER)
-        )
+    pattern = "".join(_column_kind([kinds[i][c] for i in full]) for c in range(width))
+    needed = width - (not any(rows[i][-1] for i in full))
 
-    def fits(index: int) -> bool:
-        row = kinds[index]
-        return len(row) >= width - (not any(rows[i][-1] for i in full)) and all(
+    def fits(row: list[str | None]) -> bool:
+        return len(row) >= needed and all(
             kind in (None, wanted)
             or wanted == WORD
-            or {kind, wanted} == {NUMBER, COMPLEX}
+            or (kind, wanted) == (NUMBER, COMPLEX)
             for kind, wanted in zip(row, pattern, strict=False)
         )
 
-    first = next((i for i in numeric if fits(i)), full[0])
-    # Rows of missing values just above the first number are samples too.
-    while first - 1 in kinds and not any(kinds[first - 1]) and fits(first - 1):
-        if set(rows[first - 1]) <= {"-", "--", ""}:
+    first = next((i for i in numeric if fits(kinds[i])), full[0])
+    if _numbers_the_columns(rows[first], [rows[i] for i in full[-5:]]):
+        return first + 1, pattern
+    # A first row with a missing or damaged value must not pass for a header.
+    while needed <= len(above := kinds.get(first - 1, [])) <= width:
+        row = rows[first - 1]
+        if fits(above) and WORD not in above:
+            is_data = not set(row) <= {"-", "--", ""}
+        else:
+            is_data = _is_damaged(row, above, kinds.get(first - 2, []))
+        if not is_data:
             break
         first -= 1
-    above = kinds.get(first - 1, [])
-    if (
-        WORD in above
-        and 2 * above.count(NUMBER) > len(above)
-        and first - 1 == min(kinds)
-    ):
-        if above[0] == NUMBER:  # A damaged first row, not a header: report it.
-            first -= 1
-    elif _numbers_the_columns(rows[first], [rows[i] for i in full[-5:]]):
-        first += 1
     return first, pattern
+
+
+def _column_kind(kinds: list[str | None]) -> str:
+    seen = Counter(kind for kind in kinds if kind)
+    if COMPLEX in seen:
+        return COMPLEX
+    # A column with some numbers is read, and its other cells reported, never dropped.
+    if not seen or 10 * (seen[NUMBER] + seen[_SPOILT]) >= seen.total():
+        return NUMBER
+    return seen.most_common(1)[0][0]
+
+
+def _is_damaged(row: Row, kinds: list[str | None], above: list[str | None]) -> bool:
+    """Whether a row that is not all numbers is data all the same."""
+    if re.search(r"(?i)[:=]$|^dt\b|rate|step|freq|interval|^fs\b|^t(ime)?\b", row[0]):
+        return False
+    if _SPOILT in kinds or kinds[0] == CLOCK:
+        return True
+    cells = [cell for cell, kind in zip(row, kinds, strict=True) if kind == NUMBER]
+    has_names = above == [WORD] * len(row) and any("." in cell for cell in cells)
+    return kinds[0] == NUMBER or has_names
 
 
 def _numbers_the_columns(row: Row, data: list[Row]) -> bool:

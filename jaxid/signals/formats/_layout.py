@@ -1,10 +1,14 @@
 """Whether a table's channels are its columns or its rows, or it wraps one channel."""
 
+import re
+
 import numpy as np
 
 from ..._errors import InputError
 from .._csv import FORMULA_MARKS
 from ._base import Options, RawChannel, count_warnings
+from ._dialect import DATE, NO_TABLE
+from ._fortran import NUMBER
 from ._grid import CLOCK, DAY, WORD, Body
 from ._header import Statements, read_labels, read_statements, split_label
 from ._table import Column, has_axis, to_channels
@@ -43,7 +47,18 @@ def table_channels(
         columns = [_labelled(n, "", row) for n, row in zip(names, rows, strict=True)]
     elif body.last_width < width:
         warnings.append("The last row is incomplete; the file may be cut short.")
+    # Any sentence with a number in it would pass for a table of one or two rows.
+    if len(columns[0].values) < (3 if WORD in pattern else 2):
+        raise InputError(NO_TABLE)
     channels = to_channels(columns, options)
+    worded = [labels[i] or str(i + 1) for i in range(width) if pattern[i] == WORD]
+    if worded and layout == "columns":
+        for channel in channels:
+            channel.notes.append(f"Columns of text were not read: {', '.join(worded)}.")
+    for row in header[-3:] if not used else header[-used - 3 : -used]:
+        if any(row) and all(re.fullmatch(rf"({NUMBER})?", cell) for cell in row):
+            cells = " ".join(dict.fromkeys(row))
+            warnings.append(f"The numbers above the table were not read: {cells}.")
     if channels and channels[0].dt is None and body.blank_rows:
         warnings.append(
             f"{body.blank_rows} blank rows among the data were skipped. If they stand "
@@ -84,7 +99,7 @@ def _columns(
         cells = body.columns[index]
         if kind == CLOCK:
             stamps = list(cells)
-            if DAY in pattern and len(stamps[0]) < 19:
+            if DAY in pattern and not DATE.match(stamps[0]):
                 days = body.columns[pattern.index(DAY)]
                 stamps = [f"{d} {c}" for d, c in zip(days, stamps, strict=True)]
             columns.append(clock_column(labels[index], stamps))

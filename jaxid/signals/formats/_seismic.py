@@ -44,7 +44,9 @@ def parse(source: Source, options: Options) -> list[RawChannel]:
     )
     channels = trace_channels(stream)
     if name == "MSEED":
-        records = [trace.stats.mseed for trace in stream]
+        # A damaged header leaves a record with no rate, or in a year before any SEED.
+        sound = [t for t in stream if t.stats.starttime.year > 1900 and len(t.data)]
+        records = [trace.stats.mseed for trace in sound]
         if sum(r.number_of_records * r.record_length for r in records) != len(
             source.data
         ):
@@ -52,6 +54,10 @@ def parse(source: Source, options: Options) -> list[RawChannel]:
                 channel.warnings.append("Part of the file is damaged or cut short.")
     elif (stream[0].stats.sac.iftype, stream[0].stats.sac.leven) != (1, 1):
         raise InputError("The SAC file is not an evenly sampled record in time.")
+    else:
+        values, mean = channels[0].values, stream[0].stats.sac.get("depmen", np.nan)
+        if abs(values.mean() - mean) > 1e-4 * np.abs(values).mean():
+            channels[0].warnings.append("The values do not have the header's mean.")
     return channels
 
 

@@ -88,6 +88,7 @@ def to_channels(columns: list[Column], options: Options) -> list[RawChannel]:
             axis = fit_axis(seconds, options.step)
             dt, origin = axis.dt, time.origin
             if not (time.unit or options.time_unit):
+                _refuse_day_numbers(axis)
                 notes.append("The time column states no unit and was read as seconds.")
     if axis is None and counter is not None and len(counter.values) > 1:
         axis = _counted(counter)
@@ -167,6 +168,15 @@ def _time_unit(time: Column, options: Options) -> str | None:
         )
     # Whole numbers are as likely to be milliseconds, or a count, as seconds.
     return own or stated or (None if _is_whole(time.values) else "s")
+
+
+def _refuse_day_numbers(axis: Axis) -> None:
+    """Spreadsheets and MATLAB write a date as a number of days."""
+    if 2e4 < axis.start < 8e5 and axis.dt < 1e-3:
+        raise InputError(
+            f"Times from {axis.start:.10g} in steps of {axis.dt:.3g} may be days or "
+            "seconds. Give `time_unit`: 'days' or 's'."
+        )
 
 
 def _counted(counter: Column) -> Axis:

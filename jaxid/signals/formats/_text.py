@@ -10,14 +10,14 @@ from ..._errors import InputError
 from .._limits import check_samples
 from ._base import Options, RawChannel, Source
 from ._dialect import COMMENT_MARKS, Dialect, is_comment, sniff
-from ._fortran import is_cut_short
+from ._fortran import decimals, is_cut_short
 from ._grid import COMPLEX, NUMBER, Body, Row, find_table, read_body
 from ._layout import table_channels
 
 _HEAD_LINES = 1000
 _HEAD_BYTES = 2**20
 _LARGE_BYTES = 4 * 2**20  # Below this, importing pandas costs more than it saves.
-_TRAILING_COMMENT = re.compile(r"\s+(#(?!N/A)|//).*")
+_TRAILING_COMMENT = re.compile(r"\s+(#(?!N/A|[A-Z/0]+[!?])|//).*")
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:
@@ -84,22 +84,21 @@ def _labels(line: str, dialect: Dialect, width: int) -> Row:
 
 
 def _without_cut_value(data: bytes, dialect: Dialect) -> tuple[bytes, list[str]]:
-    """Drop a last line that stops in the middle of a number."""
+    """Drop a last line that stops in the middle of a number, or warn that it may."""
     if data.endswith(b"\n"):
         return data, []
-    *before, last = (
-        _cells(line, dialect)
-        for line in data[-8192:].decode(errors="ignore").split("\n")[-22:]
-    )
-    above = [row[len(last) - 1] for row in before[1:] if len(row) >= len(last) > 0]
-    if (
-        not last
-        or not re.match(r"[-+.\d]", last[-1])
-        or not is_cut_short(last[-1], above)
-    ):
+    ending = data[-32768:].decode(errors="ignore").split("\n")[-200:]
+    *before, last = (_cells(line, dialect) for line in ending)
+    if not last or not re.fullmatch(r"[-+.,\deEdD]+", last[-1]):
         return data, []
-    warning = f"The file stops within a value, {last[-1]!r}; that row was left out."
-    return data[: data.rfind(b"\n") + 1], [warning]
+    above = [row[len(last) - 1] for row in before if len(row) >= len(last)]
+    above = [cell for cell in above if dialect.number(cell) is not None]
+    if is_cut_short(last[-1], above):
+        warning = f"The file stops within a value, {last[-1]!r}; that row was left out."
+        return data[: data.rfind(b"\n") + 1], [warning]
+    if above and decimals(last[-1]) < np.median([decimals(cell) for cell in above]):
+        return data, [f"The file stops at {last[-1]!r}, which may be cut short."]
+    return data, []
 
 
 def _read_quickly(

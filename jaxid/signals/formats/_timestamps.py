@@ -68,19 +68,21 @@ def _nanoseconds(clock: str, zone: str | None) -> int:
 
 
 def _day(date: str, day_first: bool) -> np.datetime64 | None:
-    fields = re.split(r"[-/.]", date)
+    fields = re.split(r"[-/., ]+", date)
     if len(fields) != 3:
         return None
     first, second, third = fields
     if len(first) == 4:
         year, month, day = first, second, third
+    elif first.isalpha():
+        month, day, year = first, second, third
     elif day_first or second.isalpha() or "." in date:
         day, month, year = first, second, third
     else:
         month, day, year = first, second, third
     months = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
     try:
-        index = months.index(month.lower()) + 1 if month.isalpha() else int(month)
+        index = months.index(month[:3].lower()) + 1 if month.isalpha() else int(month)
         full_year = int(year) + 2000 * (len(year) == 2)
         return np.datetime64(f"{full_year:04}-{index:02}-{int(day):02}", "ns")
     except ValueError:
