@@ -10,6 +10,7 @@ from ._filters import Samples, resample
 from ._limits import check_samples
 
 _JITTER = 0.1  # Of a step: times nearer than this to an even grid are put on it.
+_CHUNK = 2**15  # Work arrays this long stay in the cache.
 _GAP = 8  # Steps: a longer interval between uneven times is a gap, not a line.
 
 
@@ -90,7 +91,7 @@ def fit_axis(times: Samples, dt: float | None = None) -> Axis:
 
 
 def interpolate(times: Samples, values: Samples, dt: float, *, gaps: bool) -> Samples:
-    """Straight lines between uneven samples, taken at the step `dt` without aliasing."""
+    """Straight lines between uneven samples, taken at the step `dt`, anti-aliased."""
     steps, span = np.diff(times), times[-1] - times[0]
     typical = np.median(steps[steps > 0])
     stride = math.ceil(2 * dt / typical) if dt > 1.2 * typical else 1
@@ -132,10 +133,13 @@ def _check_gaps(slots: float, times: Samples) -> None:
 
 def _spread(times: Samples, slots: np.ndarray | None, dt: float) -> float:
     """The width of the band about a line of slope `dt` that holds all the times."""
-    line = np.arange(len(times), dtype=float) if slots is None else slots.astype(float)
-    line *= dt
-    line -= times
-    return float(line.max() - line.min())
+    extremes = []
+    for first in range(0, len(times), _CHUNK):
+        part = times[first : first + _CHUNK]
+        index = np.arange(first, first + len(part), dtype=float)
+        errors = part - dt * (index if slots is None else slots[first : first + _CHUNK])
+        extremes += [errors.min(), errors.max()]
+    return float(np.ptp(extremes))
 
 
 def _line(times: Samples, slots: np.ndarray | None, tolerance: float) -> Axis | None:
@@ -155,7 +159,8 @@ def _line(times: Samples, slots: np.ndarray | None, tolerance: float) -> Axis | 
 
 def _resolution(times: Samples, noise: float) -> float:
     """The power of ten to which the times were rounded, or zero."""
-    some = np.concatenate([times[:500], times[-500:]])
+    # Times kept to a number of significant digits are coarsest where they are largest.
+    some = times[-200:] if abs(times[-1]) > abs(times[0]) else times[:200]
     for digits in range(10):
         if np.abs(some - some.round(digits)).max() <= noise:
             return 10.0**-digits

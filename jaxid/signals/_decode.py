@@ -13,7 +13,8 @@ _MARKS = (
 _FULL_WIDTH = re.compile(rb"\xef(?:\xbc[\x81-\xbf]|\xbd[\x80-\x9e])")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 with its byte order, if the text is in either."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -28,7 +29,7 @@ def _wide_encoding(data: bytes) -> str | None:
 def is_unicode(data: bytes) -> bool:
     """Whether text is in UTF-8, UTF-16 or UTF-32, and not in a code page."""
     try:
-        return data.isascii() or bool(_wide_encoding(data) or data.decode())
+        return data.isascii() or bool(wide_encoding(data) or data.decode())
     except UnicodeDecodeError:
         return False
 
@@ -39,7 +40,7 @@ def _from_windows(stray: re.Match[str]) -> str:
 
 def to_utf8(data: bytes, encoding: str | None = None) -> bytes:
     """As `decode_text`, but in UTF-8; a clean ASCII file is not even copied."""
-    encoding = encoding or _wide_encoding(data)
+    encoding = encoding or wide_encoding(data)
     if encoding is not None:
         data = data.decode(encoding, errors="replace").encode()
     while data.startswith(codecs.BOM_UTF8):

@@ -27,8 +27,8 @@ def quality_warnings(samples: Samples) -> list[str]:
         extreme = max(low, high, key=abs)
         return [
             *found,
-            f"A sample of {extreme:g} is an overload mark or damage, not a measurement. "
-            "Give `missing` to pass over a mark.",
+            f"A sample of {extreme:g} is an overload mark or damage, not a "
+            "measurement. Give `missing` to pass over a mark.",
         ]
     for limit in (low, high):
         if count := _clipped(samples, limit, high - low):

@@ -112,14 +112,14 @@ def read_channels(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"`path` must name a file, but is a {type(path).__name__}.")
     path = Path(path).expanduser()
-    data = _load(path)
+    source = Source(path.name, _checked(path), options.encoding)
     try:
         # Hashing releases the interpreter's lock, so it runs beside the parser.
         with ThreadPoolExecutor(1) as pool:
-            digest = pool.submit(hashlib.sha256, data)
-            found = parse(Source(path.name, data, options.encoding), options)
+            digest = pool.submit(_checksum, source)
+            found = parse(source, options)
         chosen = choose(found, options)
-        checksum = digest.result().hexdigest()
+        checksum = digest.result()
         settled = [settle(raw, options, path.name, checksum) for raw in chosen]
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from error.__cause__
@@ -127,11 +127,17 @@ def read_channels(
     return signals, list(dict.fromkeys(w for _, found in settled for w in found))
 
 
-def _load(path: Path) -> bytes:
+def _checksum(source: Source) -> str:
+    with source.open() as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _checked(path: Path) -> Path:
     try:
         if path.is_file():
             check_size(path.stat().st_size, MAX_FILE_BYTES, f"bytes in {path.name}")
-            return path.read_bytes()
+            path.open("rb").close()
+            return path
         if path.exists():
             raise InputError(f"{path} is not a regular file. Name one file to read.")
         beside = os.listdir(path.parent) if path.parent.is_dir() else []

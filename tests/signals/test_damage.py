@@ -43,7 +43,7 @@ def test_truncated_files(opened, name):
     sound = opened(data)
     for end in [*positions(data, 40), *range(len(data) - 10, len(data))]:
         if (record := quiet_result(opened, data[:end])) is not None:
-            # Text and miniSEED state no length: cut between rows, they are only shorter.
+            # Text and miniSEED state no length: cut between rows, they are shorter.
             count = len(record) if name in ("text", "miniseed") else len(sound)
             assert_array_equal(record.samples, sound.samples[:count], f"cut at {end}")
 

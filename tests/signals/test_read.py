@@ -45,9 +45,15 @@ def test_channels_go_by_name_or_number(opened):
     assert [record.name for record in channels] == ["base", "roof"]
     assert channels[2] is channels["roof"] is channels["ROOF"]
     assert opened(PAIR, channel="roof (g)").peak == 7
-    assert repr(channels).split("\n")[
-        2
-    ].split() == "2 roof 3 0.5 g acceleration 7".split(" ", 7)
+    assert repr(channels).split("\n")[2].split() == [
+        "2",
+        "roof",
+        "3",
+        "0.5",
+        "g",
+        "acceleration",
+        "7",
+    ]
 
 
 def test_volts_are_calibrated_only_on_request(opened):

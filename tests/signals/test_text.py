@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaxid._errors import DataWarning, InputError
 from jaxid.signals._decode import decode_text
-from jaxid.signals.formats import _text
+from jaxid.signals.formats import _blocks
 from tests.signals.writers import shaking, wrap
 
 X = shaking(60)
@@ -59,6 +59,7 @@ SPELLINGS = {
     "time last": "roof (m/s²),time (s)\n" + rows("{x},{t:.2f}"),
     "index and labels": ",time,roof (m/s²),state\n"
     + "".join(f"{i},{i / 100},{x},ok\n" for i, x in enumerate(X)),
+    "minutes and seconds": "at,roof (m/s²)\n" + rows("07:0{t:.2f},{x}"),
     "seconds since 1970": LINES[0] + rows("{t:.2f},{x}", T + 1.7e9),
     "iso": "at,roof (m/s²)\n" + rows("2024-03-05T12:00:0{t:.3f}+01:00,{x}"),
     "day first": "at;roof (m/s²)\n" + rows("25/03/2024 12:00:0{t:.2f};{x}"),
@@ -71,7 +72,8 @@ SPELLINGS = {
 def either_parser(request, monkeypatch):
     """Large files take another route, which must give the same results."""
     if request.param == "large":
-        monkeypatch.setattr(_text, "_LARGE_BYTES", 0)
+        monkeypatch.setattr(_blocks, "_BLOCK_BYTES", 250)
+        monkeypatch.setattr(_blocks, "_FEW_BLOCKS", 0)
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -86,6 +88,7 @@ def test_every_spelling_gives_the_clean_result(opened, spelling):
     [
         wrap(X, 1, ".3f"),
         wrap(X, 8, "8.3f"),
+        wrap(X, 6, "8.3f"),
         wrap(X, 6, "8.3f").replace("\n", " ") + "\n",
         ",".join(map(str, X)) + ",",
         "60 points\n" + wrap(X, 5, " .3E"),
@@ -118,7 +121,7 @@ def test_a_step_is_taken_only_from_a_clear_statement(opened, header, dt):
         ("1,234\n5,678\n", "decimal", ",", [1.234, 5.678]),
         ("12,5\n13,7\n", "separator", ",", [12, 13]),
         ("a;b\n1,234;1\n5,678;2\n", "decimal", ".", [1234, 5678]),
-        (wrap(X, 6, "8.3f"), "layout", "wrapped", X),
+        (wrap(X, 20, "8.3f"), "layout", "wrapped", X),
         (wrap(X, 30, "8.3f"), "layout", "rows", X[:30]),
         ("x\n1.5\nERR\n2.5\n", "missing", "ERR", None),
         ("t,a,t,b\n0,5,0,7\n.1,6,.2,8\n", "time", 3, None),
@@ -238,6 +241,31 @@ def test_what_is_no_table_is_refused(opened, text):
 def test_numbers_may_name_columns(opened, header):
     channels = opened(f"{header}\n" + rows("{t:.2f},{x},{x}"))
     assert channels.names == tuple(header.split(",")[1:])
+
+
+def test_channels_that_move_together_are_not_taken_for_one(opened):
+    text = "".join(f"{x} {1.05 * x:.4f} {1.1 * x:.4f}\n" for x in X)
+    assert_allclose(opened(text, channel=3).samples, 1.1 * X)
+
+
+def test_a_stated_fortran_format_parts_full_fields(opened):
+    values = 1000 + np.abs(X)
+    assert_allclose(opened("# (8F10.5)\n" + wrap(values, 8, "10.5f")).samples, values)
+
+
+@pytest.mark.parametrize("header", ["0,1", "dt,0.01", "Units: s, g"])
+def test_a_row_above_the_table_need_not_be_names(opened, header):
+    record = opened(f"{header}\n" + rows("{t},{x}"))
+    assert (len(record), record.dt) == (60, 0.01)
+
+
+def test_a_list_of_units_is_not_one_unit(opened):
+    assert opened("Units: kN, mm\n" + rows("{x},{x}"), channel=2).unit is None
+
+
+def test_times_kept_to_significant_digits(opened):
+    times = 90 + np.arange(5000) / 256
+    assert opened(rows("{t:g},{x}", times, shaking(5000))).dt == 1 / 256
 
 
 def test_long_fixed_point_numbers_keep_their_digits(opened):

@@ -169,7 +169,8 @@ def uff(values, step, *, function=1, binary=False, unit="m/s²", per="NONE"):
         f"    58{kind}",
         *["Roof", "NONE", "NONE", "NONE", "NONE"],
         f"{function:5}{0:10}{0:5}{0:10} {'NONE':10}{3:10}{1:4} {'NONE':10}{1:10}{-3:4}",
-        f"{6 if is_complex else 4:10}{len(values):10}{1:10}{0:13.5E}{step:13.5E}{0:13.5E}",
+        f"{6 if is_complex else 4:10}{len(values):10}{1:10}"
+        f"{0:13.5E}{step:13.5E}{0:13.5E}",
         *[f"{code:10}{0:5}{0:5}{0:5} {'NONE':20} {label:20}" for code, label in axes],
     ]
     return "\n".join([*lines, ""]).encode("cp1252") + body + b"    -1\n"

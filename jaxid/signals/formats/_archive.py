@@ -19,7 +19,7 @@ _NOT_RECORDS = re.compile(
 
 
 def matches(source: Source) -> bool:
-    return source.data.startswith((b"PK\x03\x04", b"PK\x05\x06", _GZIP))
+    return source.prefix.startswith((b"PK\x03\x04", b"PK\x05\x06", _GZIP))
 
 
 def members(source: Source) -> list[Source]:
@@ -46,24 +46,24 @@ def members(source: Source) -> list[Source]:
     return found
 
 
-def zip_names(data: bytes) -> list[str]:
-    """The members of a zip archive; none if `data` is not a sound one."""
+def zip_names(source: Source) -> list[str]:
+    """The members of a zip archive; none if this is not a sound one."""
     try:
-        return open_zip(data).namelist() if data.startswith(b"PK") else []
+        return open_zip(source.data).namelist() if source.prefix[:2] == b"PK" else []
     except (zipfile.BadZipFile, NotImplementedError, OSError, UnicodeError):
         return []
 
 
 def open_zip(data: bytes, spent: int = 0) -> zipfile.ZipFile:
-    """A zip archive whose members, by its directory, fit the limit beside `spent` bytes."""
+    """A zip archive whose members fit the limit, beside `spent` bytes unpacked."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     entries = archive.infolist()
     check_size(len(entries), MAX_CHANNELS, "files in an archive")
-    _check_room(sum(entry.file_size for entry in entries), spent)
+    _check_unpacked(sum(entry.file_size for entry in entries), spent)
     return archive
 
 
-def _check_room(size: int, spent: int) -> None:
+def _check_unpacked(size: int, spent: int) -> None:
     check_size(size + spent, MAX_UNPACKED_BYTES, "unpacked bytes")
 
 
@@ -72,7 +72,7 @@ def _unpack(source: Source, spent: int) -> list[Source]:
         # Gzip states no size that can be trusted, so it is measured before it is kept.
         with gzip.GzipFile(fileobj=io.BytesIO(source.data)) as stream:
             while stream.read(2**24):
-                _check_room(stream.tell(), spent)
+                _check_unpacked(stream.tell(), spent)
         name = source.name.removesuffix(".gz")
         return [Source(name, gzip.decompress(source.data), source.encoding)]
     found = []

@@ -79,8 +79,8 @@ def _stated_step(variables: list[Variable]) -> float | None:
             steps.append(value * conversion(unit or "s", "s"))
     if steps and max(steps) > 1.001 * min(steps):
         raise InputError(
-            f"The file states steps of both {min(steps):g} and {max(steps):g} s for the "
-            "same arrays. Save it with one."
+            f"The file states steps of both {min(steps):g} and {max(steps):g} s for "
+            "the same arrays. Save it with one."
         )
     return steps[0] if steps else None
 
@@ -92,7 +92,7 @@ def _unit(variable: Variable) -> str | None:
 
 
 def _columns(variable: Variable, options: Options, matlab: bool) -> list[Column]:
-    """The vectors in an array. Time runs along its longest axis, or as `layout` says."""
+    """The vectors in an array, along its longest axis or as `layout` says."""
     values, unit = variable.values, _unit(variable)
     if values.dtype.kind in "mM" and values.ndim == 1 and len(values):
         return [from_datetimes(variable.leaf, values)]
@@ -163,10 +163,10 @@ def _records(
     if any(not np.array_equal(other.values, times[0].values) for other in times[1:]):
         raise InputError("Several time vectors differ. Give `time`, the name of one.")
     time = times[0]
-    if dt and time.unit is None and options.time_unit is None:
-        # A stated step confirms that the times are in seconds.
-        if abs(np.median(np.diff(time.values[:1000])) / dt - 1) < 0.01:
-            time = dataclasses.replace(time, unit="s")
+    # A stated step confirms that the times are in seconds.
+    confirmed = dt and abs(np.median(np.diff(time.values[:1000])) / dt - 1) < 0.01
+    if confirmed and time.unit is None and options.time_unit is None:
+        time = dataclasses.replace(time, unit="s")
     named = [dataclasses.replace(c, name=c.label or "") for c in columns]
     channels = to_channels([time, *named], dataclasses.replace(options, time=1))
     for channel in channels:

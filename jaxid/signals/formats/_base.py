@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import importlib
+import io
 import warnings
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -21,13 +23,32 @@ class Source:
     """The content of a file, or of a member of an archive."""
 
     name: str
-    data: bytes
+    content: bytes | Path
     encoding: str | None = None
+
+    def open(self) -> io.BufferedReader | io.BytesIO:
+        """A stream of the content, which a large text file need not hold in memory."""
+        content = self.content
+        return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+
+    def read(self, start: int = 0, stop: int | None = None) -> bytes:
+        with self.open() as stream:
+            stream.seek(start)
+            return stream.read(None if stop is None else stop - start)
+
+    @functools.cached_property
+    def data(self) -> bytes:
+        return self.read()
+
+    @functools.cached_property
+    def prefix(self) -> bytes:
+        """The first bytes, by which a binary format is recognised."""
+        return self.read(0, _HEAD_BYTES)
 
     @functools.cached_property
     def head(self) -> str:
-        """The beginning as text, by which a format is recognised."""
-        head = plain_characters(to_utf8(self.data[:_HEAD_BYTES], self.encoding))
+        """The beginning as text, by which a text format is recognised."""
+        head = plain_characters(to_utf8(self.prefix, self.encoding))
         return head.decode(errors="replace").lstrip("\n")
 
     @functools.cached_property

@@ -8,19 +8,20 @@ from collections import Counter
 
 from ..._errors import InputError
 from ._base import Options
-from ._fortran import split_free, to_float
+from ._fortran import split_fixed, split_free, to_float
 
 NO_TABLE = "The file holds no table of numbers, and is in no format that jaxid knows."
 COMMENT_MARKS = ("#", "%", "//", "!")
 MISSING_WORDS = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
-_CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?"
+_CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
 _DATE = (
     r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{2,4}"
     r"|(?:\d\d? [A-Za-z]{3,9}|[A-Za-z]{3,9} \d\d?),? \d{4}"
 )
 SHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|NULL|NUM|REF|VALUE)!)")
 TIMESTAMP = re.compile(
-    rf"(?:(?P<date>{_DATE})[T _,]+)?(?P<clock>{_CLOCK}) ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?"
+    rf"(?:(?P<date>{_DATE})[T _,]+)?(?P<clock>{_CLOCK})"
+    r" ?(?P<zone>Z|UTC|[-+]\d\d:?\d\d)?"
 )
 DATE = re.compile(_DATE)
 _GROUPED = {
@@ -28,6 +29,8 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' \xa0\u202f’]\d{3})+(?:,\d*)?"),
 }
 _ACCOUNTING_MINUS = re.compile(r"\((\d[\d,]*[.,]\d+)\)|(\d[\d,]*[.,]\d+)-")
+_TRAILING_COMMENT = re.compile(r"\s(#(?!N/A|[A-Z/0]+[!?])|//).*")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 _COMMA_NUMBER = re.compile(r"[-+−]?\d*(,\d+)?([eEdD][-+]?\d+)?")
 _NUMERIC_WORD = re.compile(r"(?<![\w.])\d[\d.]*(?:[eEdD][-+]?\d+)?|\.\d+(?:[eEdD]\S)?")
 
@@ -39,6 +42,7 @@ class Dialect:
     separator: str
     decimal: str
     missing: str | None = None
+    width: int | None = None  # Of the fields, where a header gives a Fortran format.
 
     def split(self, line: str) -> list[str]:
         """The cells of a line, without their padding and quotes."""
@@ -47,13 +51,26 @@ class Dialect:
             reader = csv.reader([line], delimiter=self.separator, skipinitialspace=True)
             return [cell.strip() for cell in next(reader)]
         if self.separator == " ":
-            return line.split() if ":" in line or "j" in line else split_free(line)
+            cells = line.split() if ":" in line or "j" in line else split_free(line)
+            if self.width and any(cell.count(".") > 1 for cell in cells):
+                return [cell.strip() for cell in split_fixed(line.rstrip(), self.width)]
+            return cells
         return [cell.strip() for cell in line.split(self.separator)]
+
+    def cells(self, line: str) -> list[str]:
+        """The cells of a line without its comment; none if that is all there is."""
+        if not line.strip() or is_comment(line):
+            return []
+        if "#" in line or "//" in line:
+            line = _TRAILING_COMMENT.sub("", line)
+        return self.split(line)
 
     def number(self, cell: str) -> float | None:
         """The value of a cell: NaN if it is marked missing, None if it is no number."""
         if cell.lower() in MISSING_WORDS or cell == self.missing:
             return math.nan
+        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
         cell = cell.replace("−", "-").lstrip("'")
         if accounted := _ACCOUNTING_MINUS.fullmatch(cell):
             cell = f"-{accounted[1] or accounted[2]}"
@@ -77,6 +94,7 @@ def is_comment(line: str) -> bool:
 def sniff(lines: list[str], options: Options) -> Dialect:
     """The dialect of a file that begins with `lines`."""
     separator = options.separator
+    fixed = re.search(r"\b\d+[FE](\d+)\.\d+\b(?![-+])", " ".join(lines[:30])[:5000])
     if declared := re.match(r'"?sep=(.)', lines[0], re.I):
         separator = separator or declared[1]
     lines = [line for line in lines if line.strip() and not is_comment(line)]
@@ -85,12 +103,13 @@ def sniff(lines: list[str], options: Options) -> Dialect:
         numeric = [i for i, line in enumerate(lines) if _NUMERIC_WORD.search(line)]
     if not numeric:
         raise InputError(NO_TABLE)
-    body = [lines[i][:20_000] for i in numeric[-400:]]
+    body = [lines[i][:20_000] for i in numeric[-200:]]
     header = lines[numeric[0] - 1] if numeric[0] else None
     separator = separator or _separator(body, header, options.decimal)
     missing = options.missing if isinstance(options.missing, str) else None
     cells = [cell for line in body for cell in Dialect(separator, ".").split(line)]
-    return Dialect(separator, options.decimal or decimal_mark(cells), missing)
+    decimal = options.decimal or decimal_mark(cells)
+    return Dialect(separator, decimal, missing, int(fixed[1]) if fixed else None)
 
 
 def _is_mostly_numbers(line: str) -> bool:

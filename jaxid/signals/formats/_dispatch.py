@@ -50,7 +50,7 @@ _FORMATS = _BINARY | _HEADED
 
 def parse(source: Source, options: Options) -> list[RawChannel]:
     """The channels of a file, or of the files in an archive."""
-    if not source.data:
+    if not source.prefix:
         raise InputError("The file is empty.")
     name = _recognise(source)
     if name is None and _archive.matches(source):
@@ -89,9 +89,7 @@ def _parse_as(name: str | None, source: Source, options: Options) -> list[RawCha
         if issubclass(report.category, UserWarning)
         and "openpyxl" not in report.filename
     ]
-    legacy = name not in _BINARY and not (
-        options.encoding or is_unicode(source.data[:4096])
-    )
+    legacy = name not in _BINARY and not (options.encoding or is_unicode(source.prefix))
     for channel in channels:
         channel.warnings += reports
         if legacy and re.search(r"[^\0-\x7f]{2}", channel.name):

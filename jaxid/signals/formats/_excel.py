@@ -16,7 +16,7 @@ from ._layout import table_channels
 
 
 def matches(source: Source) -> bool:
-    return "xl/workbook.xml" in zip_names(source.data)
+    return "xl/workbook.xml" in zip_names(source)
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:

@@ -36,7 +36,7 @@ def numbers(
     A last line with no line end after it loses its last value if that is cut short.
     """
     rows = [
-        split_free(line) if width is None else _split_fixed(line.rstrip(), width)
+        split_free(line) if width is None else split_fixed(line.rstrip(), width)
         for line in lines
     ]
     filled = [index for index, row in enumerate(rows) if row]
@@ -62,7 +62,7 @@ def numbers(
     return np.array(values)
 
 
-def _split_fixed(line: str, width: int) -> list[str]:
+def split_fixed(line: str, width: int) -> list[str]:
     return [line[start : start + width] for start in range(0, len(line), width)]
 
 

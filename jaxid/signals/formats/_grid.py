@@ -77,7 +77,7 @@ def find_table(rows: list[Row], dialect: Dialect) -> tuple[int, str]:
         )
 
     first = next((i for i in numeric if fits(kinds[i])), full[0])
-    if _numbers_the_columns(rows[first], [rows[i] for i in full[-5:]]):
+    if _numbers_the_columns(rows[first], [rows[i] for i in full if i > first][:20]):
         return first + 1, pattern
     # A first row with a missing or damaged value must not pass for a header.
     while needed <= len(above := kinds.get(first - 1, [])) <= width:
@@ -118,10 +118,22 @@ def _numbers_the_columns(row: Row, data: list[Row]) -> bool:
     cells = row[1:] if not row[0] else row
     counts = [[str(n) for n in range(k, k + len(cells))] for k in (0, 1)]
     decimals = all("." in cell for other in data for cell in other[-len(cells) :])
-    return cells in counts and (len(cells) > 2 or not row[0]) and decimals
+    # "0, 1" may be a first sample, unless the time that follows it is zero too.
+    certain = (
+        len(cells) > 2
+        or not row[0]
+        or (len(cells) == 2 and bool(data) and data[0][0] == "0.0")
+    )
+    return cells in counts and certain and decimals
 
 
-def read_body(rows: Iterable[tuple[int, Row]], pattern: str, dialect: Dialect) -> Body:
+def read_body(
+    rows: Iterable[tuple[int, Row]],
+    pattern: str,
+    dialect: Dialect,
+    *,
+    is_end: bool = True,
+) -> Body:
     """Convert numbered rows, refusing any that would put a value in a wrong place."""
     kept: list[Row] = []
     lines: list[int] = []
@@ -133,13 +145,18 @@ def read_body(rows: Iterable[tuple[int, Row]], pattern: str, dialect: Dialect) -
         kept.append(row)
         lines.append(line)
         blank_rows, pending = blank_rows + pending, 0
-    warnings = _drop_footer(kept, lines, pattern, dialect)
-    width = len(pattern)
-    needed = max(len(row) - (not row[-1]) for row in kept[:200] if len(row) <= width)
+    warnings = _drop_footer(kept, lines, pattern, dialect) if is_end else []
+    width, blank_rows = len(pattern), blank_rows + pending * (not is_end)
+    if not kept:
+        return Body([np.empty(0)] * width, width, blank_rows)
+    # A separator that ends every row makes an empty last cell, which a row may lack.
+    needed = width - all(not any(row[width - 1 :]) for row in kept[:200])
     last_width = min(len(kept[-1]), width)
     for line, row in zip(lines, kept, strict=True):
         if len(row) != width:
-            if any(row[width:]) or (len(row) < needed and line != lines[-1]):
+            if any(row[width:]) or (
+                len(row) < needed and not (is_end and line == lines[-1])
+            ):
                 raise InputError(
                     f"Line {line} has {len(row)} cells where the table has {width}. "
                     "Mend it, or give `separator`, `decimal` or `skip_rows`."
@@ -183,8 +200,8 @@ def _convert(
             value = _complex(cell)
         if value is None:
             raise InputError(
-                f"Line {line} has {cell[:40]!r} where a number is due. Mend it, or give "
-                "`missing` if it marks a missing sample, `decimal` if the decimal "
+                f"Line {line} has {cell[:40]!r} where a number is due. Mend it, or "
+                "give `missing` if it marks a missing sample, `decimal` if the decimal "
                 f"mark is not {dialect.decimal!r}, or `skip_rows` if it is a header."
             )
         values.append(value)

@@ -15,7 +15,7 @@ _MATLAB_NUMBERS = (b"double", b"single", b"int", b"uint")
 
 def matches(source: Source) -> bool:
     # A user block, such as MATLAB's header, moves the signature to 512, 1024, ...
-    return any(source.data.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048))
+    return any(source.prefix.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048))
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:

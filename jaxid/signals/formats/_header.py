@@ -20,12 +20,13 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(
     r"(?:^\W*|\b(?:the|in|all) |[,;.] +)units?\b(?:[ \t:=,;]|\b(?:are|is|of|in)\b)+"
-    r"[(\[]?([^\s,;)\]]+)[)\]]?(?=[.,; \t]*$|[.,;] )",
+    r"[(\[]?([^\s,;)\]]+)[)\]]?(?=[.,; \t]*$|[.,;] +([^\s,;]+))",
     re.I | re.M,
 )
 _COUNT = re.compile(
     r"\b(?:npts|number of (?:points|samples))[\s:=,;]+(\d+)"
-    r"|(?<![\d.])(\d+) (?:data )?(?:points|samples)\b(?! *(?:across|per|a |/|in a|each))",
+    r"|(?<![\d.])(\d+) (?:data )?(?:points|samples)\b"
+    r"(?! *(?:across|per|a |/|in a|each))",
     re.I,
 )
 _WRAPPED = re.compile(
@@ -66,8 +67,9 @@ def read_statements(text: str) -> Statements:
             f"The header gives steps of both {min(steps):g} and {max(steps):g} s. "
             "Pass over it with `skip_rows`, and give `rate`."
         )
-    units = {u.rstrip(".") for u in _UNIT.findall(text) if is_unit(u.rstrip("."))}
-    units = {unit for unit in units if quantity_of(unit) != "time"}
+    # In a list such as "Units: kN, mm", no one unit holds for every channel.
+    units = {unit.rstrip(".") for listed in _UNIT.findall(text) for unit in listed}
+    units = {unit for unit in units if is_unit(unit) and quantity_of(unit) != "time"}
     count = _COUNT.search(text)
     return Statements(
         steps[-1] if steps else None,

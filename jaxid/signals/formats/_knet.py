@@ -14,7 +14,9 @@ _RECORD_TIME_LEAD = np.timedelta64(9 * 3600 + 15, "s")
 
 
 def matches(source: Source) -> bool:
-    return source.head.startswith("Origin Time") and "\nStation Code" in source.head
+    # Read as plain text, counts would pass for values, so a damaged header counts too.
+    labels = ("Origin Time  ", "Station Code  ", "Sampling Freq(Hz)", "Max. Acc. (gal)")
+    return sum(label in source.head[:1000] for label in labels) >= 2
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:
@@ -47,8 +49,8 @@ def parse(source: Source, options: Options) -> list[RawChannel]:
         scale[2],
         origin=None if recorded is None else recorded - _RECORD_TIME_LEAD,
         notes=[
-            f"The recorder's offset (the mean, {offset:.4g} {scale[2]}) was removed, as "
-            "it is for the header's peak."
+            f"The recorder's offset (the mean, {offset:.4g} {scale[2]}) was removed, "
+            "as it is for the header's peak."
         ],
         warnings=count_warnings(round(rate * duration), len(values))
         or peak_warnings(field("Max. Acc. (gal)", NUMBER)[0], values),

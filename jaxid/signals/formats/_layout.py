@@ -29,22 +29,19 @@ def table_channels(
             break
         width -= 1
     labels, units, used = read_labels(header, width)
+    if used == 1 and _is_no_names(labels):
+        labels, used = [""] * width, 0
     stated = read_statements("\n".join(prose[: len(prose) - used * (width > 1)]))
-    if width == 1 and read_statements(labels[0]) != read_statements(""):
-        labels = [""]
     columns = _columns(body, pattern[:width], labels, units)
     layout = options.layout or _infer(columns, body, pattern, stated, options)
-    warnings = list(body.warnings)
-    if layout == "wrapped":
-        values = np.column_stack([column.values for column in columns]).ravel()
-        values = values[: len(values) - np.isnan(values[::-1][:width]).argmin()]
-        names = body.columns[0] if pattern[0] == WORD else [""]
-        name, unit = split_label(str(names[0]))
-        columns = [Column(name, values, unit)]
-    elif layout == "rows":
-        rows = np.column_stack([column.values for column in columns])
-        names = body.columns[0] if pattern[0] == WORD else [""] * len(rows)
-        columns = [_labelled(n, "", row) for n, row in zip(names, rows, strict=True)]
+    warnings, notes = list(body.warnings), []
+    unnamed = len(columns) > 1 and not (used or options.layout or stated.wrapped)
+    if unnamed and len(columns[0].values) > 1 and not has_axis(columns):
+        reading = "one channel, line by line" if layout == "wrapped" else "channels"
+        notes.append(f"The unnamed values were read as {reading}; see `layout`.")
+    if layout != "columns":
+        names = body.columns[0] if pattern[0] == WORD else [""] * len(columns[0].values)
+        columns = _rearranged(columns, [str(name) for name in names], layout)
     elif body.last_width < width:
         warnings.append("The last row is incomplete; the file may be cut short.")
     # Any sentence with a number in it would pass for a table of one or two rows.
@@ -53,10 +50,13 @@ def table_channels(
     channels = to_channels(columns, options)
     worded = [labels[i] or str(i + 1) for i in range(width) if pattern[i] == WORD]
     if worded and layout == "columns":
-        for channel in channels:
-            channel.notes.append(f"Columns of text were not read: {', '.join(worded)}.")
-    for row in header[-3:] if not used else header[-used - 3 : -used]:
-        if any(row) and all(re.fullmatch(rf"({NUMBER})?", cell) for cell in row):
+        notes.append(f"Columns of text were not read: {', '.join(worded)}.")
+    for row in header[-used - 3 : len(header) - used]:
+        if (
+            any(row)
+            and not _is_no_names(row)
+            and all(re.fullmatch(rf"({NUMBER})?", cell) for cell in row)
+        ):
             cells = " ".join(dict.fromkeys(row))
             warnings.append(f"The numbers above the table were not read: {cells}.")
     if channels and channels[0].dt is None and body.blank_rows:
@@ -71,16 +71,38 @@ def table_channels(
                 f"{channel.dt:g} s. Give `time_unit`, or `time=false` to trust the "
                 "header, or `skip_rows` to trust the column."
             )
+        channel.notes += notes
         channel.dt = channel.dt or stated.dt
         channel.unit = channel.unit or stated.unit
         channel.warnings += warnings + count_warnings(stated.count, len(channel.values))
     return channels
 
 
-def _is_empty(cells: object) -> bool:
-    return (
-        isinstance(cells, np.ndarray) and np.isnan(cells[0]) and np.isnan(cells).all()
+def _rearranged(columns: list[Column], names: list[str], layout: str) -> list[Column]:
+    """The table read along its rows: a channel for each, or one through them all."""
+    table = np.column_stack([column.values for column in columns])
+    if layout == "rows":
+        return [
+            _labelled(name, "", row) for name, row in zip(names, table, strict=True)
+        ]
+    unfilled = np.isnan(table[-1, ::-1]).argmin()
+    return [_labelled(names[0], "", table.ravel()[: table.size - unfilled])]
+
+
+def _is_no_names(labels: list[str]) -> bool:
+    """Whether a row as wide as the table states a fact, or only counts the columns."""
+    if len(labels) > 1 and labels == [str(n) for n in range(len(labels))]:
+        return True
+    states = len(labels) <= 2 and read_statements(",".join(labels)) != read_statements(
+        ""
     )
+    return states or re.search(r"[:=]( |$)", labels[0]) is not None
+
+
+def _is_empty(cells: object) -> bool:
+    if not isinstance(cells, np.ndarray):
+        return False
+    return bool(np.isnan(cells[:1]).all() and np.isnan(cells).all())
 
 
 def _labelled(label: str, unit: str, values: np.ndarray) -> Column:
@@ -123,18 +145,21 @@ def _infer(
         return "columns"
     if rows == 1:
         return "wrapped"
-    table = np.column_stack([column.values[:1000] for column in columns])
-    across, down = _roughness(table.ravel()), _roughness(table)
     counted = stated.count is not None and abs(stated.count - rows * width) < width
     if counted and stated.count != rows:
         return "wrapped"
-    if has_axis(columns) and not across < 0.7 * down:
+    # One wrapped signal runs on from the end of each row into the start of the next.
+    table = np.column_stack([column.values[:1000] for column in columns])
+    down = _mean_size(np.diff(table, axis=0))
+    onward = max(_mean_size(np.diff(table)), _mean_size(table[1:, 0] - table[:-1, -1]))
+    continues = onward < 0.7 * down
+    if has_axis(columns) and not continues:
         return "columns"
-    if stated.wrapped or (body.last_width < width and across < 0.7 * down):
+    if stated.wrapped or (continues and rows >= 6):
         return "wrapped"
     if pattern[0] == WORD and width > rows:
         return "rows"
-    if across < 0.7 * down or body.last_width < width or width > max(rows, 16):
+    if continues or body.last_width < width or width > max(rows, 16):
         raise InputError(
             f"The table has {rows} rows of {width} values and no names, so its order "
             "is not clear. Give `layout`: 'wrapped' for one channel with several "
@@ -143,8 +168,6 @@ def _infer(
     return "columns"
 
 
-def _roughness(values: np.ndarray) -> float:
-    """The mean jump from each row, or value, to the next."""
-    jumps = np.abs(np.diff(values, axis=0))
-    jumps = jumps[np.isfinite(jumps)]
+def _mean_size(jumps: np.ndarray) -> float:
+    jumps = np.abs(jumps[np.isfinite(jumps)])
     return float(jumps.mean()) if jumps.size else 0.0

@@ -37,7 +37,7 @@ def _is_version_4(data: bytes) -> bool:
 
 
 def matches(source: Source) -> bool:
-    return _order(source.data) is not None or _is_version_4(source.data)
+    return _order(source.prefix) is not None or _is_version_4(source.prefix)
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:

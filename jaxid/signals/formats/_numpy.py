@@ -15,9 +15,9 @@ _SIGNATURE = b"\x93NUMPY"
 
 
 def matches(source: Source) -> bool:
-    names = zip_names(source.data)
+    names = zip_names(source)
     packed = bool(names) and all(name.endswith(".npy") for name in names)
-    return packed or source.data.startswith(_SIGNATURE)
+    return packed or source.prefix.startswith(_SIGNATURE)
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:

@@ -31,7 +31,7 @@ def _format(data: bytes) -> str | None:
 
 
 def matches(source: Source) -> bool:
-    return _format(source.data) is not None
+    return _format(source.prefix) is not None
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:

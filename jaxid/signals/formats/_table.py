@@ -12,7 +12,8 @@ from .._units import conversion, quantity_of
 from ._base import Options, RawChannel
 
 _TIME = re.compile(
-    r"t|(?:elapsed|rel\w*|abs\w*)?[ _]?times?|time[ _]?(?:stamps?|elapsed|vector|domain)"
+    r"t|(?:elapsed|rel\w*|abs\w*)?[ _]?times?"
+    r"|time[ _]?(?:stamps?|elapsed|vector|domain)"
     r"|date[ _/]?time|zeit|temps|tiempo|tempo|tijd|время|时间|時間|sec(?:ond)?s?",
     re.I,
 )
@@ -152,7 +153,7 @@ def _find_axes(
         time = min(times, key=lambda column: column.is_clock)
         columns[:] = [c for c in columns if c is time or not any(c is t for t in times)]
         return time, counter
-    unnamed = not first.name or options.time_unit is not None
+    unnamed = (not first.name and counter is None) or options.time_unit is not None
     if (unnamed or quantity_of(first.unit) == "time") and _is_regular(first.values):
         return first, None
     return None, counter

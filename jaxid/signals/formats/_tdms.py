@@ -19,7 +19,7 @@ _UNFINISHED = 2**64 - 1
 
 
 def matches(source: Source) -> bool:
-    return source.data.startswith(b"TDSm")
+    return source.prefix.startswith(b"TDSm")
 
 
 def parse(source: Source, options: Options) -> list[RawChannel]:

@@ -58,7 +58,8 @@ def from_datetimes(name: str, stamps: np.ndarray) -> Column:
 def _nanoseconds(clock: str, zone: str | None) -> int:
     *larger, last = re.findall(r"[\d.]+", clock.replace(",", "."))
     if len(larger) == 1:
-        larger, last = [*larger, last], "0"
+        # With a fraction, two fields are minutes and seconds.
+        larger, last = (["0", *larger], last) if "." in last else ([*larger, last], "0")
     hours, minutes = map(int, larger)
     if clock.lower().endswith("m"):
         hours = hours % 12 + 12 * clock.lower().endswith("pm")

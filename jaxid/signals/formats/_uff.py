@@ -64,9 +64,10 @@ def parse(source: Source, options: Options) -> list[RawChannel]:
             skipped += 1
     for function in functions:
         response = responses.get(_points(function))
-        if function["func_type"] == _COHERENCE and response is not None:
-            if len(function["data"]) == len(response.values):
-                response.coherence = function["data"].real
+        if response is None or function["func_type"] != _COHERENCE:
+            continue
+        if len(function["data"]) == len(response.values):
+            response.coherence = function["data"].real
     if not channels:
         raise InputError("The file has no time record or frequency response (type 58).")
     for channel in channels if skipped else ():
