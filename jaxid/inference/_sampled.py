@@ -1,0 +1,48 @@
+"""What all samplers do before and after they draw."""
+
+import numpy as np
+from jaxtyping import Float
+
+from ..optimize._fit import Fit
+from ..optimize._least_squares import Local, take
+from ..problem._problem import Problem
+from ._assemble import Findings
+from ._convergence import Check
+from ._laplace import LEAST_WEIGHT
+from ._optima import laplace_weights, significant_optima, spectrum
+
+_MOST_OPTIMA = 64
+
+
+def charted_optima(
+    fit: Fit,
+) -> tuple[Local, Float[np.ndarray, "optima n n"], Float[np.ndarray, " optima"]]:
+    """The optima, a square root of the covariance at each, and their Laplace weights."""
+    optima = take(significant_optima(fit), np.s_[:_MOST_OPTIMA])
+    values, vectors = spectrum(optima.hessian)
+    factors = vectors / np.sqrt(values)[:, None]
+    return optima, factors, laplace_weights(optima.cost, optima.hessian)
+
+
+def sampled_findings(
+    problem: Problem,
+    optima: Local,
+    weights: Float[np.ndarray, " optima"],
+    *,
+    method: str,
+    z: Float[np.ndarray, "draws size"],
+    check: Check,
+) -> Findings:
+    """Findings from equally weighted draws, of which each optimum has `weights`."""
+    kept = weights >= LEAST_WEIGHT
+    kept[0] = True
+    optima, weights = take(optima, kept), weights[kept] / weights[kept].sum()
+    return Findings(
+        method=method.lower(),
+        verdict="multiple_optima" if len(weights) > 1 else "identifiable",
+        z=z,
+        weights=np.full(len(z), 1 / len(z)),
+        optima=optima.z,
+        optimum_weights=weights,
+        **check._asdict(),
+    )
