@@ -7,10 +7,15 @@ import pkgutil as _pkgutil
 from ._configure import configure
 from ._errors import DataWarning, InputError
 from ._version import __version__
+from .analysis._predict import Prediction, predict
+from .analysis._profile import Profile, profile
 from .inference._identify import identify
 from .inference._laplace import Laplace
+from .inference._manifold import Manifold
 from .inference._posterior import Posterior
 from .models._damping import ModalDamping, RayleighDamping, StoreyDashpots
+from .models._frame import PlanarFrame
+from .models._frame_parts import Beam, BendingMoment, Moment, PointMass, Rotation, Support
 from .models._matrix_model import MatrixModel, Substructures
 from .models._ports import (
     AbsoluteAcceleration,

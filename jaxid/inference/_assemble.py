@@ -14,6 +14,7 @@ from jaxtyping import Float
 from .._version import __version__
 from ..problem._coordinates import Vector
 from ..problem._problem import Problem, experiment_names, terms_at, values_at
+from ._bounds import prior_warnings
 from ._posterior import Mode, Optimum, Posterior, SensorFit, Verdict
 
 
@@ -41,14 +42,17 @@ def assemble(problem: Problem, findings: Findings, seed: int) -> Posterior:
     records = [r for x in problem._recipe.experiments for r in x.records]
     notes = [note for record in records for note in record.notes]
     optima = values_at(problem, findings.optima)
+    draws = values_at(problem, findings.z)
+    weights = findings.weights / findings.weights.sum()
+    held_back = prior_warnings(problem._space, findings.optima[0], draws, weights)
     return Posterior(
         verdict=findings.verdict,
         method=findings.method,
         explanation=findings.explanation,
-        warnings=tuple(dict.fromkeys([*findings.warnings, *notes])),
+        warnings=tuple(dict.fromkeys([*findings.warnings, *held_back, *notes])),
         names=problem.names,
-        draws=values_at(problem, findings.z),
-        weights=findings.weights / findings.weights.sum(),
+        draws=draws,
+        weights=weights,
         z=np.asarray(findings.z),
         optima=tuple(
             Optimum(float(weight), dict(zip(problem.names, row.tolist(), strict=True)))

@@ -15,6 +15,7 @@ from ._assemble import Findings
 from ._importance import importance, log_densities
 from ._method import AbstractInference
 from ._optima import laplace_weights, significant_optima, spectrum
+from ._verdict import assess_identifiability
 
 LEAST_WEIGHT = 1e-3
 """An optimum with less probability than this is not reported."""
@@ -48,22 +49,23 @@ class Laplace(AbstractInference):
         proposal = logsumexp(components + np.log(shares)[:, None], axis=0)
         check = importance(log_densities(problem, z, progress) - proposal)
 
-        several = len(shares) > 1
+        several, judged = len(shares) > 1, assess_identifiability(problem, optima)
         return Findings(
             method="mixture" if several else "laplace",
-            verdict="multiple_optima" if several else "identifiable",
+            verdict=judged.verdict(len(shares)),
             z=z,
             weights=check.weights,
             optima=optima.z,
             optimum_weights=np.bincount(owners, check.weights, len(shares)),
             explanation=(
+                *judged.sentences(len(shares)),
                 f"The posterior is a mixture of {len(shares)} Gaussians, one at each "
                 "optimum."
                 if several
                 else "The posterior is one Gaussian, from the Hessian at the optimum.",
             ),
-            warnings=check.warnings,
-            diagnostics=check.diagnostics,
+            warnings=(*judged.warnings, *check.warnings),
+            diagnostics={**judged.diagnostics, **check.diagnostics},
         )
 
 

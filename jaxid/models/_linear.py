@@ -52,6 +52,10 @@ class AbstractLinearModel(AbstractDynamicModel):
     def measure(self, sensor: AbstractSensor, motion: Motion) -> Float[Array, "..."]:
         """The sensor's reading, which must be linear in `motion`."""
 
+    def feedthrough(self, sensor: AbstractSensor, load: AbstractLoad) -> ArrayLike:
+        """The reading per unit load that bypasses the degrees of freedom."""
+        return 0.0
+
     def modes(self) -> Modes:
         """Natural frequencies, damping ratios and mode shapes, all differentiable."""
         mass, stiffness, damping = self.matrices()
@@ -135,11 +139,12 @@ class AbstractLinearModel(AbstractDynamicModel):
         )
         readings = jnp.stack([self.measure(sensor, motion) for sensor in sensors])
         of_state, of_inputs = jnp.split(readings, [2 * count], axis=1)
+        bypass = [[self.feedthrough(s, load) for load in loads] for s in sensors]
         return LinearSystem(
             a=jnp.concatenate([scale * velocity, acceleration], axis=1),
             b=state_rows(force - to_q @ influence, 1),
             c=of_state.reshape(len(sensors), blocks, 2 * size).swapaxes(0, 1),
-            d=of_inputs,
+            d=of_inputs + jnp.array(bypass),
             from_displacement=scale * state_rows(to_q, 0),
             from_velocity=state_rows(to_q, 1),
         )

@@ -20,6 +20,8 @@ from ..problem._problem import Problem, assess
 from ._base import AbstractOptimizer, Search
 
 _LONGEST_STEP = 1.0  # In prior standard deviations, along any one coordinate.
+_THIN = 1e-4  # The ratio of a valley's curvature along it to that across it.
+_CORRECTIONS = 4
 
 
 class Local(NamedTuple):
@@ -150,9 +152,11 @@ def _linearize(problem: Problem, z: Vector, focus: ArrayLike) -> Local:
 
 class _State(NamedTuple):
     best: Local
-    offset: Array
-    step: Array
-    expected: Array
+    offset: Array  # Of the best point.
+    step: Array  # From there, as the quadratic model proposed it.
+    expected: Array  # The fall in cost that the model gave that step.
+    trial: Array  # The offset to try next: the step's end, or a correction of it.
+    corrections: Array
     damping: Array
     growth: Array
     converged: Array
@@ -160,69 +164,95 @@ class _State(NamedTuple):
     failures: Array
 
 
-def _minimize(problem: Problem, task: _Task) -> Minimum:
-    size = problem.size
+def _propose(
+    task: _Task, local: Local, offset: Array, damping: Array, across: Array
+) -> tuple[Array, Array, Array]:
+    """A step at right angles to `across`, its expected fall, and an undamped step's."""
+    gradient = task.basis.T @ local.gradient
+    hessian = task.basis.T @ local.hessian @ task.basis
+    free = (jnp.abs(offset) < task.extent) | (gradient * offset > 0)
+    allowed = (jnp.eye(len(offset)) - jnp.outer(across, across)) * free
+    values, vectors = jnp.linalg.eigh(allowed.T @ hessian @ allowed)
+    values = jnp.maximum(values, jnp.finfo(values.dtype).eps * values[-1] + 1e-6)
+    slopes = gradient @ allowed @ vectors
+    step = -allowed @ (vectors @ (slopes / (values + damping)))
+    step /= jnp.maximum(1, jnp.max(jnp.abs(step)) / _LONGEST_STEP)
+    step = jnp.clip(offset + step, -task.extent, task.extent) - offset
+    expected = -step @ (gradient + hessian @ step / 2)
+    return step, expected, jnp.sum(slopes**2 / values) / 2
+
+
+def _iterate(problem: Problem, task: _Task, state: _State) -> _State:
     eps = jnp.finfo(task.start.dtype).eps
+    trial = _linearize(problem, task.start + task.basis @ state.trial, task.focus)
+    first, finite = state.simulations == 0, jnp.isfinite(trial.cost)
+    fall = state.best.cost - trial.cost
+    accept = first | (fall > 0)
+    best = _select(accept, trial, state.best)
+    offset = jnp.where(accept, state.trial, state.offset)
 
-    def propose(local: Local, offset: Array, damping: Array) -> tuple[Array, ...]:
-        gradient = task.basis.T @ local.gradient
-        hessian = task.basis.T @ local.hessian @ task.basis
-        free = (jnp.abs(offset) < task.extent) | (gradient * offset > 0)
-        gradient = gradient * free
-        hessian = hessian * free * free[:, None]
-        # One eigendecomposition gives the damped step and the distance left to go.
-        values, vectors = jnp.linalg.eigh(hessian)
-        values = jnp.maximum(values, eps * values[-1] + 1e-6)
-        slopes = vectors.T @ gradient
-        step = -(vectors @ (slopes / (values + damping))) * free
-        step /= jnp.maximum(1, jnp.max(jnp.abs(step)) / _LONGEST_STEP)
-        step = jnp.clip(offset + step, -task.extent, task.extent) - offset
-        expected = -step @ (gradient + hessian @ step / 2)
-        return step, expected, jnp.sum(slopes**2 / values) / 2
+    # The curvature along the step is also the damping that would halve it.
+    heading = state.step / jnp.maximum(jnp.linalg.norm(state.step), eps**2)
+    along = heading @ task.basis.T @ state.best.hessian @ task.basis @ heading
+    agreement = jnp.clip(fall / jnp.maximum(state.expected, eps**2), 0, 1)
+    eased = state.damping * jnp.maximum(0.1, 1 - (2 * agreement - 1) ** 3)
+    eased = jnp.where(agreement < 0.25, jnp.maximum(eased, along / 2), eased)
+    raised = jnp.maximum(state.damping * state.growth, along)
+    damping = jnp.where(first, 0, jnp.where(accept, eased, raised))
 
-    def iterate(state: _State) -> _State:
-        offset = state.offset + state.step
-        trial = _linearize(problem, task.start + task.basis @ offset, task.focus)
-        first = state.simulations == 0
-        fall = state.best.cost - trial.cost
-        accept = first | (fall > 0)
-        best = jax.tree.map(lambda a, b: jnp.where(accept, a, b), trial, state.best)
-        offset = jnp.where(accept, offset, state.offset)
+    # A long step down a thin, curved valley ends up its side. Rather than shorten the
+    # step, first slide from there back to the valley's floor.
+    thin = along < _THIN * jnp.trace(state.best.information)
+    correct = ~accept & finite & thin & (fall < -1) & (state.corrections < _CORRECTIONS)
+    step, expected, remaining = _propose(
+        task,
+        *_select(
+            correct,
+            (trial, state.trial, state.damping, heading),
+            (best, offset, damping, 0 * heading),
+        ),
+    )
 
-        # The curvature along the step is the damping that would halve it.
-        moved = task.basis @ state.step
-        along = moved @ state.best.hessian @ moved / jnp.maximum(moved @ moved, eps**2)
-        agreement = jnp.clip(fall / jnp.maximum(state.expected, eps**2), 0, 1)
-        eased = state.damping * jnp.maximum(0.1, 1 - (2 * agreement - 1) ** 3)
-        eased = jnp.where(agreement < 0.25, jnp.maximum(eased, along / 2), eased)
-        raised = jnp.maximum(state.damping * state.growth, along)
-        damping = jnp.where(first, 0, jnp.where(accept, eased, raised))
+    roundoff = 4 * eps * jnp.abs(best.cost)
+    # At a kink, or where roundoff hides the rest, even tiny steps are refused.
+    stalled = ~accept & (state.expected > 0)
+    stalled &= state.expected < 1e-3 * task.tolerance + roundoff
+    stepped = state._replace(
+        best=best,
+        offset=offset,
+        step=step,
+        expected=expected,
+        trial=offset + step,
+        corrections=0 * state.corrections,
+        damping=damping,
+        growth=jnp.where(accept, 2, 2 * state.growth),
+        converged=jnp.isfinite(best.cost)
+        & ((remaining < task.tolerance + roundoff) | stalled),
+    )
+    corrected = state._replace(trial=state.trial + step, corrections=state.corrections + 1)
+    return _select(correct, corrected, stepped)._replace(
+        simulations=state.simulations + 1, failures=state.failures + ~finite
+    )
 
-        step, expected, remaining = propose(best, offset, damping)
-        roundoff = 4 * eps * jnp.abs(best.cost)
-        # At a kink, or where roundoff hides the rest, even tiny steps are refused.
-        stalled = ~accept & (state.expected > 0)
-        stalled &= state.expected < 1e-3 * task.tolerance + roundoff
-        return _State(
-            best,
-            offset,
-            step,
-            expected,
-            damping,
-            jnp.where(accept, 2, 2 * state.growth),
-            jnp.isfinite(best.cost)
-            & ((remaining < task.tolerance + roundoff) | stalled),
-            state.simulations + 1,
-            state.failures + ~jnp.isfinite(trial.cost),
-        )
 
+def _select(condition: Array, if_true: Any, if_false: Any) -> Any:
+    def pick(first: Array, second: Array) -> Array:
+        return first if first is second else jnp.where(condition, first, second)
+
+    return jax.tree.map(pick, if_true, if_false)
+
+
+def _minimize(problem: Problem, task: _Task) -> Minimum:
     def unfinished(state: _State) -> Array:
         going = jnp.isfinite(state.best.cost) & (state.simulations <= task.max_steps)
         return going & ~state.converged
 
+    size = problem.size
     zero, vector, matrix = jnp.zeros(()), jnp.zeros(size), jnp.zeros((size, size))
     count = jnp.zeros((), dtype=int)
     blank = Local(vector, zero, zero, vector, matrix, matrix)
-    state = _State(blank, vector, vector, zero, zero, zero, zero > 0, count, count)
-    state = jax.lax.while_loop(unfinished, iterate, state)
+    state = _State(
+        blank, vector, vector, zero, vector, count, zero, zero, zero > 0, count, count
+    )
+    state = jax.lax.while_loop(unfinished, lambda s: _iterate(problem, task, s), state)
     return Minimum(state.best, state.converged, state.simulations, state.failures)

@@ -20,6 +20,7 @@ SIGNIFICANT = 12.0
 _FIRST_SAMPLES = 32
 _WIDENING = 4.0
 _OPENING = 0.1
+_FLAT = 1.0  # The data's curvature, in units of the priors'.
 _ROUND = 32
 _STAGE_STEPS = 25
 
@@ -71,7 +72,7 @@ class MultiStart(AbstractOptimizer):
                 rounds.append(_follow(batch, schedule, tally, bar))
             found, hits = _merge(*join(*rounds))
             history.append(found.local.cost[0])
-            if _settled(found.local, hits, self.confirmations):
+            if _settled(found, hits, self.confirmations):
                 break
         else:
             warnings = (
@@ -111,8 +112,10 @@ def distinct(local: Local) -> Int[np.ndarray, " points"]:
         gap = local.z[leaders] - local.z[row]
         with np.errstate(invalid="ignore"):
             distance = np.einsum("ki,kij,kj->k", gap, hessians[leaders], gap)
-            # Within a posterior deviation; or, for noise-free data, within roundoff.
-            same = (distance < 1) | (np.abs(gap).max(axis=1, initial=0) < 1e-4)
+            # Within a posterior deviation. With next to no noise that is finer than
+            # the search's tolerance, so close points of one height also count.
+            span, rise = np.abs(gap).max(axis=1), local.cost[row] - local.cost[leaders]
+            same = (distance < 1) | (span < 1e-4) | ((span < 0.02) & (rise < 0.1))
         if same.any():
             owners[row] = leaders[np.argmax(same)]
         else:
@@ -162,8 +165,14 @@ def _merge(found: Minimum, hits: np.ndarray) -> tuple[Minimum, np.ndarray]:
     return take(found, rows), np.bincount(owners, hits)[rows].astype(int)
 
 
-def _settled(local: Local, hits: np.ndarray, confirmations: int) -> bool:
-    if not np.isfinite(local.cost[0]):
+def _settled(found: Minimum, hits: np.ndarray, confirmations: int) -> bool:
+    cost = found.local.cost
+    if not np.isfinite(cost[0]):
         return False
-    good = local.cost <= local.cost[0] + SIGNIFICANT / 2
-    return bool(hits[good].min() >= confirmations)
+    good = cost <= cost[0] + SIGNIFICANT / 2
+    # Starts that stopped somewhere along a flat valley are not optima to be confirmed.
+    values = np.linalg.eigvalsh(found.local.information[good])
+    flat = values[:, 0] < np.maximum(_FLAT, 64 * np.finfo(values.dtype).eps * values[:, -1])
+    hits = hits[good]
+    counts = [*hits[~flat], *([hits[flat].sum()] if flat.any() else [])]
+    return bool(min(counts) >= confirmations)

@@ -4,6 +4,7 @@ import functools
 
 from ..inference._identify import identify
 from ..inference._laplace import Laplace
+from ..inference._manifold import Manifold
 from ..optimize._multistart import MultiStart
 from ..problem._noise import WhiteNoise
 from ..problem._problem import Recipe
@@ -24,12 +25,20 @@ def _laplace(table: Table, recipe: Recipe) -> Plan:
     return Plan(problem, functools.partial(run, method=Laplace()))
 
 
+def _manifold(table: Table, recipe: Recipe) -> Plan:
+    keys = dict(
+        dimension=int, order=float, threshold=float, spacing=float, max_points=int, draws=int
+    )
+    problem, run = _auto(table.without(*keys), recipe)
+    return Plan(problem, functools.partial(run, method=Manifold(**table.options(**keys))))
+
+
 def _white(table: Table) -> WhiteNoise:
     table.only("sd", "shared")
     return WhiteNoise(table.value("sd", default=None), **table.options(shared=bool))
 
 
 VOCABULARY = Vocabulary(
-    methods={"auto": _auto, "laplace": _laplace},
+    methods={"auto": _auto, "laplace": _laplace, "manifold": _manifold},
     noise={"auto": lambda table: table.only(), "white": _white},
 )

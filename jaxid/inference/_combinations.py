@@ -1,0 +1,79 @@
+"""Undetermined directions, put into words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+from scipy.sparse.csgraph import connected_components
+
+_NEGLIGIBLE = 0.03
+_LISTED = 8
+
+
+def describe_combinations(
+    names: Sequence[str],
+    relative: Float[np.ndarray, "values size"],
+    directions: Float[np.ndarray, "size weak"],
+) -> list[str]:
+    """Sentences that name what is determined, as products of powers.
+
+    `directions` are orthonormal, and `relative` maps them to relative changes.
+    """
+    changes = relative @ directions
+    share = changes / np.maximum(np.linalg.norm(relative, axis=1, keepdims=True), 1e-30)
+    pivots = _pivots(share)
+    # Every parameter moves as a product of powers of the pivots, which move freely.
+    powers = changes @ np.linalg.pinv(changes[pivots])
+    linked = np.abs(share @ np.linalg.pinv(share[pivots])) > _NEGLIGIBLE
+    linked &= np.abs(powers) >= 0.005
+    count, groups = connected_components(linked @ linked.T)
+
+    sentences, alone = [], []
+    for group in range(count):
+        rows = np.flatnonzero((groups == group) & linked.any(axis=1))
+        if len(rows) == 1:
+            alone.append(names[rows[0]])
+        if len(rows) < 2:
+            continue
+        products = [
+            names[row]
+            + "".join(
+                _factor(names[pivot], power)
+                for pivot, power, link in zip(pivots, powers[row], linked[row], strict=True)
+                if link
+            )
+            for row in rows
+            if row not in pivots
+        ]
+        verb = "is" if len(products) == 1 else "are"
+        text = f"Of {_listed([names[row] for row in rows])}, only {_listed(products)} {verb} determined"
+        involved = powers[rows][linked[rows]]
+        if len(rows) == len(products) + 1 and np.allclose(involved, 1, atol=0.005):
+            sentences.append(f"{text}: their common scale is not.")
+        else:
+            sentences.append(f"{text}, near the estimate.")
+    if alone:
+        sentences.append(f"The data do not determine {_listed(alone)}.")
+    return sentences
+
+
+def _pivots(share: Float[np.ndarray, "values weak"]) -> list[int]:
+    """For each direction, the first parameter that takes a large part in it."""
+    pivots = []
+    for _ in range(share.shape[1]):
+        sizes = np.linalg.norm(share, axis=1)
+        pivots.append(int(np.argmax(sizes >= 0.3 * sizes.max())))
+        unit = share[pivots[-1]] / sizes[pivots[-1]]
+        share = share - np.outer(share @ unit, unit)
+    return pivots
+
+
+def _factor(name: str, power: float) -> str:
+    exponent = f"{round(abs(power), 2):g}"
+    return f" {'/' if power > 0 else '*'} {name}{'' if exponent == '1' else '^' + exponent}"
+
+
+def _listed(items: Sequence[str]) -> str:
+    if len(items) > _LISTED:
+        items = [*items[: _LISTED - 1], f"{len(items) - _LISTED + 1} more"]
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else items[0]
