@@ -15,7 +15,14 @@ from .inference._manifold import Manifold
 from .inference._posterior import Posterior
 from .models._damping import ModalDamping, RayleighDamping, StoreyDashpots
 from .models._frame import PlanarFrame
-from .models._frame_parts import Beam, BendingMoment, Moment, PointMass, Rotation, Support
+from .models._frame_parts import (
+    Beam,
+    BendingMoment,
+    Moment,
+    PointMass,
+    Rotation,
+    Support,
+)
 from .models._matrix_model import MatrixModel, Substructures
 from .models._ports import (
     AbsoluteAcceleration,

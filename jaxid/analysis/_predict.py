@@ -41,7 +41,9 @@ class Prediction:
     failed: float
     warnings: tuple[str, ...]
 
-    def mean(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " samples"]:
+    def mean(
+        self, sensor: AbstractSensor | None = None
+    ) -> Float[np.ndarray, " samples"]:
         return _weighted.mean(self._histories(sensor), self.weights)
 
     def sd(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " samples"]:
@@ -53,7 +55,9 @@ class Prediction:
         """The lower and upper end of the credible interval at each time."""
         return _weighted.interval(self._histories(sensor), self.weights, level)
 
-    def peaks(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " draws"]:
+    def peaks(
+        self, sensor: AbstractSensor | None = None
+    ) -> Float[np.ndarray, " draws"]:
         """The largest magnitude that each draw reaches; weigh them by `weights`."""
         return np.abs(self._histories(sensor)).max(axis=1)
 
@@ -128,12 +132,16 @@ def predict(
     drive = drive_for(ground, loads, between_samples, duration, dt)
     estimate = np.array(list(posterior.estimate.values()))
     solver = solver or default_solver(fill(template, estimate), sensors, drive)
-    simulation = Simulation(sensors, drive, solver, initial_displacement, initial_velocity)
+    simulation = Simulation(
+        sensors, drive, solver, initial_displacement, initial_velocity
+    )
 
     chosen = _weighted.resample(posterior.weights, draws, seed)
     rows, counts = np.unique(chosen, return_counts=True)
     shared = floats_to_arrays((simulation, template))
-    values, succeeded = map_over_devices(_respond, shared, posterior.draws[rows], chunk=16)
+    values, succeeded = map_over_devices(
+        _respond, shared, posterior.draws[rows], chunk=16
+    )
     if not succeeded.any():
         raise InputError(
             "Every simulation failed or diverged. Check the excitation's size and unit, "
@@ -154,6 +162,8 @@ def predict(
     )
 
 
-def _respond(shared: tuple[Simulation, Any], values: Float[Array, " values"]) -> Solution:
+def _respond(
+    shared: tuple[Simulation, Any], values: Float[Array, " values"]
+) -> Solution:
     simulation, template = shared
     return simulation.run(fill(template, values))

@@ -33,7 +33,9 @@ def profile(posterior: Posterior, name: str, *, points: int = 41) -> Profile:
     """
     problem = posterior.problem
     if problem is None:
-        raise InputError("A profile needs the data: use jaxid.load(path, problem=problem).")
+        raise InputError(
+            "A profile needs the data: use jaxid.load(path, problem=problem)."
+        )
     posterior[name]  # Refuses an unknown name.
     row = posterior.names.index(name)
     starts = np.array([problem.coordinates(o.parameters) for o in posterior.optima])

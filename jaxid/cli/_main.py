@@ -1,4 +1,5 @@
 import argparse
+import contextlib
 import importlib
 import sys
 import warnings
@@ -12,6 +13,22 @@ from ._info import info
 
 # Each of these modules has an `add_commands(commands)`.
 _COMMANDS = ("_demo", "_run", "_init", "_check", "_forward", "_compare")
+
+
+def _name_or_number(text: str) -> str | float:
+    for kind in (int, float):
+        with contextlib.suppress(ValueError):
+            return kind(text)
+    return False if text.lower() == "false" else text
+
+
+_READ_OPTIONS: dict[str, Any] = {
+    **dict.fromkeys(("channel", "time", "missing", "sheet"), _name_or_number),
+    **dict.fromkeys(("unit", "quantity", "time_unit", "layout"), str),
+    **dict.fromkeys(("separator", "decimal", "encoding"), str),
+    **dict.fromkeys(("rate", "dt", "scale", "start", "df"), float),
+    "skip_rows": int,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,9 +60,17 @@ def _add_info(commands: Any) -> None:
     parser = commands.add_parser("info", help="list the channels of a record file")
     parser.add_argument("file", type=Path)
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.set_defaults(
-        command=lambda options: info(options.file, as_json=options.json)
-    )
+    for name, kind in _READ_OPTIONS.items():
+        flag = "--" + name.replace("_", "-")
+        parser.add_argument(flag, type=kind, help=f"as {name}= of jaxid.read")
+    parser.set_defaults(command=_info)
+
+
+def _info(options: argparse.Namespace) -> None:
+    given = {
+        k: v for k, v in vars(options).items() if k in _READ_OPTIONS and v is not None
+    }
+    info(options.file, as_json=options.json, **given)
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:

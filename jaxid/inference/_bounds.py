@@ -32,9 +32,13 @@ def prior_warnings(
         with np.errstate(all="ignore"):
             logarithmic = getattr(block, "logarithmic", False)
             gaps = np.abs(np.log(values / bounds) if logarithmic else values - bounds)
-            piled = _weighted.mean(gaps, weights) < _PILED_UP * _weighted.sd(gaps, weights)
+            piled = _weighted.mean(gaps, weights) < _PILED_UP * _weighted.sd(
+                gaps, weights
+            )
         # Far out in `z`, a uniform prior's values are at its bound to several digits.
-        pressed = np.isfinite(bounds) & ((piled & (np.abs(z) > 1)) | (affine & (np.abs(z) > _FAR_OUT)))
+        pressed = np.isfinite(bounds) & (
+            (piled & (np.abs(z) > 1)) | (affine & (np.abs(z) > _FAR_OUT))
+        )
         for row, label in enumerate(labels):
             if pressed[row]:
                 yield (

@@ -29,6 +29,7 @@ def describe_combinations(
     count, groups = connected_components(linked @ linked.T)
 
     sentences, alone = [], []
+    tied: list[int] = []
     for group in range(count):
         rows = np.flatnonzero((groups == group) & linked.any(axis=1))
         if len(rows) == 1:
@@ -39,19 +40,25 @@ def describe_combinations(
             names[row]
             + "".join(
                 _factor(names[pivot], power)
-                for pivot, power, link in zip(pivots, powers[row], linked[row], strict=True)
+                for pivot, power, link in zip(
+                    pivots, powers[row], linked[row], strict=True
+                )
                 if link
             )
             for row in rows
             if row not in pivots
         ]
-        verb = "is" if len(products) == 1 else "are"
-        text = f"Of {_listed([names[row] for row in rows])}, only {_listed(products)} {verb} determined"
-        involved = powers[rows][linked[rows]]
-        if len(rows) == len(products) + 1 and np.allclose(involved, 1, atol=0.005):
-            sentences.append(f"{text}: their common scale is not.")
-        else:
-            sentences.append(f"{text}, near the estimate.")
+        sentences.append(
+            f"Near the estimate, of {_listed([names[row] for row in rows])}, only "
+            f"{_listed(products)} {'is' if len(products) == 1 else 'are'} determined."
+        )
+        tied.extend(rows)
+    if tied and np.allclose(powers[tied].sum(axis=1), 1, atol=0.01):
+        sentences.insert(
+            0,
+            f"The common scale of {_listed([names[row] for row in sorted(tied)])} is "
+            "undetermined: multiplying them all by one factor fits as well.",
+        )
     if alone:
         sentences.append(f"The data do not determine {_listed(alone)}.")
     return sentences

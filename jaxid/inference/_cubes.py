@@ -90,13 +90,19 @@ class Cubes(NamedTuple):
             cubes = cubes._replace(z=centres.reshape(cubes.z.shape))
             cubes = take(cubes, self._new(cubes, points)[: budget - len(points.z)])
             if len(cubes.z):
-                found = self._points(self.minimize_across(cubes.z, cubes.frame, advance))
+                found = self._points(
+                    self.minimize_across(cubes.z, cubes.frame, advance)
+                )
                 points = join(points, take(found, self._new(found, points)))
                 expanded = np.pad(expanded, (0, len(points.z) - len(expanded)))
         return points, False
 
     def neighbours(
-        self, points: Points, row: int, others: Float[np.ndarray, "others size"], reach: float
+        self,
+        points: Points,
+        row: int,
+        others: Float[np.ndarray, "others size"],
+        reach: float,
     ) -> tuple[np.ndarray, Float[np.ndarray, "neighbours dimension"]]:
         """The rows of `others` on this point's sheet within `reach` spacings, and where
         they lie in its tangent plane."""
@@ -104,7 +110,9 @@ class Cubes(NamedTuple):
         along = np.linalg.norm(offsets[:, : self.dimension], axis=1)
         across = np.linalg.norm(offsets[:, self.dimension :], axis=1)
         slack = 0.15 * self.spacing + 2 * points.thickness[row]
-        rows = np.flatnonzero((along < reach * self.spacing) & (across < 0.6 * along + slack))
+        rows = np.flatnonzero(
+            (along < reach * self.spacing) & (across < 0.6 * along + slack)
+        )
         return rows, offsets[rows, : self.dimension]
 
     def _new(self, candidates: Points, known: Points | None) -> np.ndarray:
@@ -119,7 +127,11 @@ class Cubes(NamedTuple):
 
     def _points(self, local: Local) -> Points:
         failed = ~np.isfinite(local.cost)[:, None, None]
-        values, frames = spectrum(np.where(failed, np.eye(local.z.shape[1]), local.hessian))
+        values, frames = spectrum(
+            np.where(failed, np.eye(local.z.shape[1]), local.hessian)
+        )
         across = values[:, self.dimension :]
         thickness = across.min(axis=1, initial=np.inf) ** -0.5
-        return Points(local.z, local.cost, frames, -np.log(across).sum(1) / 2, thickness)
+        return Points(
+            local.z, local.cost, frames, -np.log(across).sum(1) / 2, thickness
+        )

@@ -1,10 +1,15 @@
 import dataclasses
 from typing import Any
 
-from ..optimize._fit import Start, fit
+import numpy as np
+
+from .._errors import InputError
+from ..optimize._fit import NOT_CONVERGED, Fit, Start, fit
+from ..optimize._least_squares import minimize
+from ..optimize._multistart import SIGNIFICANT
 from ..problem._problem import Problem
 from ._assemble import assemble
-from ._laplace import Laplace
+from ._automatic import Automatic
 from ._method import AbstractInference
 from ._posterior import Posterior
 
@@ -18,10 +23,63 @@ def identify(
     seed: int = 0,
     progress: bool | None = None,
 ) -> Posterior:
-    """Search for every optimum, then describe the posterior around them."""
-    found = fit(problem, search, start=start, seed=seed, progress=progress)
-    findings = (method or Laplace()).infer(found, seed=seed, progress=progress)
-    warnings = (*found.warnings, *findings.warnings)
-    return assemble(
-        found.problem, dataclasses.replace(findings, warnings=warnings), seed
+    """What the unknowns are, how sure that is, and whether the data can tell.
+
+    It searches for every optimum, examines the residuals, and describes the posterior.
+
+    Args:
+        problem: what to identify.
+        method: such as `Laplace()`, `Manifold()` or `NUTS()`. By default one is chosen
+            and checked, and the result says why.
+        search: any method of `fit`; by default the global `MultiStart`.
+        start: as for `fit`. With no `search`, only the optimum nearest to it is found.
+            An earlier `Fit` of this problem is used as it is, with all its optima.
+        seed: makes the result repeatable.
+        progress: whether to show bars; by default in terminals and notebooks.
+    """
+    if not isinstance(method, AbstractInference | None):
+        raise InputError(
+            f"method must be one such as Laplace(), not {type(method).__name__}. Pass an "
+            "optimiser as search=."
+        )
+    if (
+        search is None
+        and isinstance(start, Fit)
+        and start.problem._terms is problem._terms
+    ):
+        found = start
+    else:
+        found = fit(problem, search, start=start, seed=seed, progress=progress)
+    found = _polished(found)
+    findings = (method or Automatic()).infer(found, seed=seed, progress=progress)
+    # Along a flat valley an optimiser has nothing to converge to.
+    excused = NOT_CONVERGED if findings.verdict == "unidentifiable" else None
+    details = {f"search_{name}": array for name, array in found.details.items()}
+    findings = dataclasses.replace(
+        findings,
+        warnings=(*(w for w in found.warnings if w != excused), *findings.warnings),
+        details={"search_history": found.history, **details, **findings.details},
+    )
+    return assemble(found.problem, findings, seed)
+
+
+def _polished(found: Fit) -> Fit:
+    """`found` with its points taken to the nearest optimum by least squares."""
+    if found.method in ("MultiStart", "LeastSquares") or found.problem.size > 200:
+        return found
+    minima = minimize(found.problem, found.points[:32])
+    order = np.argsort(minima.local.cost)
+    if not minima.local.cost[order[0]] <= SIGNIFICANT - found.log_density:
+        return found
+    converged = bool(minima.converged[order[0]])
+    return dataclasses.replace(
+        found,
+        z=minima.local.z[order[0]],
+        log_density=-float(minima.local.cost[order[0]]),
+        converged=converged,
+        points=minima.local.z[order],
+        log_densities=-minima.local.cost[order],
+        warnings=tuple(
+            w for w in found.warnings if not (converged and w == NOT_CONVERGED)
+        ),
     )

@@ -56,7 +56,9 @@ class Manifold(AbstractInference):
     def __check_init__(self) -> None:
         if self.dimension not in (None, *_SPACING):
             raise InputError("A manifold has 1, 2 or 3 dimensions. For more, sample.")
-        if not 0 < self.threshold < 1 or (self.spacing is not None and self.spacing <= 0):
+        if not 0 < self.threshold < 1 or (
+            self.spacing is not None and self.spacing <= 0
+        ):
             raise InputError("threshold must be between 0 and 1, and spacing positive.")
         if self.max_points < 1 or self.draws < 64:
             raise InputError("max_points must be at least 1, and draws at least 64.")
@@ -73,7 +75,9 @@ class Manifold(AbstractInference):
         with progress_bar("manifold", None, progress) as bar:
             cubes, points, cut_short = self._map(fit, optima, dimension, bar.update)
             cells = _cells(cubes, points, self.threshold, seed)
-            owners, z, proposal = _draw(cubes, points, cells, self.draws, seed, bar.update)
+            owners, z, proposal = _draw(
+                cubes, points, cells, self.draws, seed, bar.update
+            )
         check = importance(log_densities(problem, z, progress) - proposal)
 
         summits = _summits(points.cost, cells.links)
@@ -81,9 +85,7 @@ class Manifold(AbstractInference):
         peaks = np.argsort(points.cost)
         peaks = peaks[(shares[peaks] >= LEAST_WEIGHT) | (peaks == peaks[0])]
         kept = np.flatnonzero(cells.weights > 0)
-        parts, labels = connected_components(
-            cells.links[kept][:, kept], directed=False
-        )
+        parts, labels = connected_components(cells.links[kept][:, kept], directed=False)
         budget_warning = (
             f"The manifold reached its budget of {self.max_points} points, so the "
             "intervals are too narrow. Raise max_points or spacing, or sample."

@@ -117,7 +117,10 @@ def _values_and_slopes(space: Space, z: Vector) -> tuple[Array, Array]:
 def _stretch(space: Space, z: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:
     """Prior standard deviations per unit of `z`, which crowds up at a uniform's ends."""
     uniform = np.repeat(
-        [isinstance(block, AffineCoordinates) and block.uniform for block in space.blocks],
+        [
+            isinstance(block, AffineCoordinates) and block.uniform
+            for block in space.blocks
+        ],
         [block.size for block in space.blocks],
     )
     density = np.exp(-np.minimum(z**2, 64) / 2) / math.sqrt(2 * math.pi)

@@ -98,7 +98,9 @@ class PlanarFrame(AbstractLinearModel):
 
     def matrices(self) -> Matrices:
         mass, stiffness, shapes, _ = self._condensed()
-        return Matrices(shapes.T @ mass @ shapes, shapes.T @ stiffness @ shapes, self.damping)
+        return Matrices(
+            shapes.T @ mass @ shapes, shapes.T @ stiffness @ shapes, self.damping
+        )
 
     def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:
         mass, _, shapes, _ = self._condensed()
@@ -166,7 +168,9 @@ class PlanarFrame(AbstractLinearModel):
     def _geometry(self, beam: Beam) -> tuple[float, Float[np.ndarray, "6 full"]]:
         span = np.subtract(self.nodes[beam.end - 1], self.nodes[beam.start - 1])
         if not (length := float(np.hypot(*span))) > 0:
-            raise InputError(f"The element from node {beam.start} to {beam.end} has no length.")
+            raise InputError(
+                f"The element from node {beam.start} to {beam.end} has no length."
+            )
         cos, sin = span / length
         ends = np.eye(len(self.nodes))[[beam.start - 1, beam.end - 1]]
         return length, np.kron(ends, [[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
@@ -213,7 +217,9 @@ class PlanarFrame(AbstractLinearModel):
         basis = np.where(np.abs(basis) > 1e-12, basis, 0)
         moving = np.sum(basis * (inertia @ basis), axis=0) > 0
         if not moving.any():
-            raise InputError("Nothing with mass can move. Add masses, or free a support.")
+            raise InputError(
+                "Nothing with mass can move. Add masses, or free a support."
+            )
         return basis[:, moving], basis[:, ~moving], leaders[moving].tolist()
 
     def _condensed(self) -> _Condensed:
@@ -232,4 +238,6 @@ class PlanarFrame(AbstractLinearModel):
         moving, massless, _ = self._bases()
         held = massless.T @ stiffness @ massless
         flexibility = massless @ jnp.linalg.solve(held, massless.T)
-        return _Condensed(mass, stiffness, moving - flexibility @ stiffness @ moving, flexibility)
+        return _Condensed(
+            mass, stiffness, moving - flexibility @ stiffness @ moving, flexibility
+        )

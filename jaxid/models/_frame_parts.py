@@ -16,7 +16,12 @@ DIRECTIONS = ("x", "y", "rotation")
 _AXIAL = np.ix_([0, 3], [0, 3])
 _TRANSVERSE = np.ix_([1, 2, 4, 5], [1, 2, 4, 5])
 _BENDING = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]
-_CONSISTENT = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]
+_CONSISTENT = [
+    [156, 22, 54, -13],
+    [22, 4, 13, -3],
+    [54, 13, 156, -22],
+    [-13, -3, -22, 4],
+]
 
 
 class Beam(eqx.Module):
@@ -51,12 +56,16 @@ class Support(eqx.Module):
     def __check_init__(self) -> None:
         for direction in DIRECTIONS:
             value = getattr(self, direction)
-            if value is None or (isinstance(value, str) and value not in ("fixed", "free")):
+            if value is None or (
+                isinstance(value, str) and value not in ("fixed", "free")
+            ):
                 raise InputError(
                     f"A support's {direction} is 'fixed', 'free' or a stiffness, not "
                     f"{value!r}."
                 )
-            require_positive(f"The support's {direction} stiffness", value, or_zero=True)
+            require_positive(
+                f"The support's {direction} stiffness", value, or_zero=True
+            )
 
 
 class PointMass(eqx.Module):

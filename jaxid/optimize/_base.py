@@ -1,4 +1,6 @@
 import abc
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import equinox as eqx
@@ -16,6 +18,7 @@ class Search(NamedTuple):
         simulations: evaluations of the model, with or without derivatives.
         failures: those among them whose solve failed.
         history: the lowest cost after each iteration or stage.
+        details: the method's own arrays.
     """
 
     points: Float[np.ndarray, "points size"]
@@ -25,6 +28,7 @@ class Search(NamedTuple):
     failures: int
     history: Float[np.ndarray, " iterations"]
     warnings: tuple[str, ...] = ()
+    details: Mapping[str, np.ndarray] = MappingProxyType({})
 
 
 class AbstractOptimizer(eqx.Module):

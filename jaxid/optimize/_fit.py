@@ -14,6 +14,10 @@ from ._multistart import MultiStart
 from ._optax import Optax
 
 _MAX_REFINEMENTS = 4
+NOT_CONVERGED = (
+    "The optimiser did not converge. Give it more steps, or go on from here with "
+    "fit(problem, start=result)."
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +34,7 @@ class Fit:
         simulations: evaluations of the model, with or without derivatives.
         failures: those among them whose solve failed, which were rejected.
         history: the best log density after each iteration or round.
+        details: the method's own arrays.
     """
 
     problem: Problem
@@ -43,6 +48,7 @@ class Fit:
     failures: int
     history: Float[np.ndarray, " iterations"]
     warnings: tuple[str, ...]
+    details: Mapping[str, np.ndarray]
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -105,7 +111,9 @@ def fit(
             f"method must be an optimiser such as LeastSquares(), not {method!r}."
         )
     z = None if start is None else _start_z(problem, start)
-    search = _best_first(method.search(problem, z, seed=seed, progress=progress))
+    search = _best_first(
+        problem, method.search(problem, z, seed=seed, progress=progress)
+    )
 
     warnings: list[str] = []
     for attempt in range(_MAX_REFINEMENTS + 1):
@@ -121,10 +129,7 @@ def fit(
         problem, search = finer, _search_again(method, finer, search, seed, progress)
 
     if not search.converged[0]:
-        warnings.append(
-            f"{type(method).__name__} did not converge. Give it more steps, or polish "
-            "the result with fit(problem, start=result)."
-        )
+        warnings.append(NOT_CONVERGED)
     return Fit(
         problem=problem,
         method=type(method).__name__,
@@ -137,6 +142,7 @@ def fit(
         failures=search.failures,
         history=-search.history,
         warnings=(*search.warnings, *warnings),
+        details=dict(search.details),
     )
 
 
@@ -149,12 +155,14 @@ def _start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:
     return np.asarray(problem._checked(start))
 
 
-def _best_first(search: Search) -> Search:
+def _best_first(problem: Problem, search: Search) -> Search:
     order = [row for row in np.argsort(search.costs) if np.isfinite(search.costs[row])]
     if not order:
+        causes = [getattr(t.model, "last_failure", None) for t in problem._terms]
         raise InputError(
             "Every simulation failed or diverged, so there is no estimate. Check the "
             "priors and units, the start, and the solver's limit on steps."
+            + "".join(f" {cause}" for cause in dict.fromkeys(causes) if cause)
         )
     return search._replace(
         points=search.points[order],
@@ -180,7 +188,7 @@ def _search_again(
     progress: bool | None,
 ) -> Search:
     search = method.search(problem, earlier.points[0], seed=seed, progress=progress)
-    return _best_first(search)._replace(
+    return _best_first(problem, search)._replace(
         simulations=earlier.simulations + search.simulations,
         failures=earlier.failures + search.failures,
     )

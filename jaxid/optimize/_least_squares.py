@@ -229,7 +229,9 @@ def _iterate(problem: Problem, task: _Task, state: _State) -> _State:
         converged=jnp.isfinite(best.cost)
         & ((remaining < task.tolerance + roundoff) | stalled),
     )
-    corrected = state._replace(trial=state.trial + step, corrections=state.corrections + 1)
+    corrected = state._replace(
+        trial=state.trial + step, corrections=state.corrections + 1
+    )
     return _select(correct, corrected, stepped)._replace(
         simulations=state.simulations + 1, failures=state.failures + ~finite
     )

@@ -172,7 +172,9 @@ def _settled(found: Minimum, hits: np.ndarray, confirmations: int) -> bool:
     good = cost <= cost[0] + SIGNIFICANT / 2
     # Starts that stopped somewhere along a flat valley are not optima to be confirmed.
     values = np.linalg.eigvalsh(found.local.information[good])
-    flat = values[:, 0] < np.maximum(_FLAT, 64 * np.finfo(values.dtype).eps * values[:, -1])
+    flat = values[:, 0] < np.maximum(
+        _FLAT, 64 * np.finfo(values.dtype).eps * values[:, -1]
+    )
     hits = hits[good]
     counts = [*hits[~flat], *([hits[flat].sum()] if flat.any() else [])]
     return bool(min(counts) >= confirmations)

@@ -46,7 +46,9 @@ def _mass(table: Table) -> PointMass:
     table.only("node", "mass", "rotary_inertia")
     inertia = table.value("rotary_inertia", default=None)
     with table.located():
-        return PointMass(table.get("node", int), table.value("mass"), rotary_inertia=inertia)
+        return PointMass(
+            table.get("node", int), table.value("mass"), rotary_inertia=inertia
+        )
 
 
 VOCABULARY = Vocabulary(models={"planar_frame": _frame})

@@ -27,10 +27,17 @@ def _laplace(table: Table, recipe: Recipe) -> Plan:
 
 def _manifold(table: Table, recipe: Recipe) -> Plan:
     keys = dict(
-        dimension=int, order=float, threshold=float, spacing=float, max_points=int, draws=int
+        dimension=int,
+        order=float,
+        threshold=float,
+        spacing=float,
+        max_points=int,
+        draws=int,
     )
     problem, run = _auto(table.without(*keys), recipe)
-    return Plan(problem, functools.partial(run, method=Manifold(**table.options(**keys))))
+    return Plan(
+        problem, functools.partial(run, method=Manifold(**table.options(**keys)))
+    )
 
 
 def _white(table: Table) -> WhiteNoise:
