@@ -8,8 +8,8 @@ import numpyro.distributions as dist
 import jaxid
 
 # The paper's span and damping are not in its text. These are choices.
-SPAN = 12.0
-DAMPING = 0.02
+SPAN = 3.0
+DAMPING = 0.05
 MIDSPAN = jaxid.AbsoluteAcceleration(node=3)
 NAMES = ("theta_1", "theta_2", "theta_3", "theta_4")
 

@@ -6,6 +6,7 @@ from ._assemble import Findings
 from ._laplace import Laplace
 from ._manifold import MAX_DIMENSION, Manifold
 from ._method import AbstractInference
+from ._nuts import NUTS
 from ._optima import significant_optima
 from ._verdict import assess_identifiability
 
@@ -23,8 +24,6 @@ class Automatic(AbstractInference):
             if findings.diagnostics.get("approximation_passed", True):
                 break
             refused.append(_why_refused(findings))
-        else:
-            refused.pop()
         explanation = (*findings.explanation, *refused)
         return dataclasses.replace(findings, explanation=explanation)
 
@@ -34,6 +33,7 @@ def _candidates(dimension: int) -> Iterator[AbstractInference]:
         yield Laplace()
     if dimension <= MAX_DIMENSION:
         yield Manifold()
+    yield NUTS(draws=500, max_tree_depth=8)
 
 
 def _why_refused(findings: Findings) -> str:

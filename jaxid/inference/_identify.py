@@ -7,11 +7,13 @@ from .._errors import InputError
 from ..optimize._fit import NOT_CONVERGED, Fit, Start, fit
 from ..optimize._least_squares import minimize
 from ..optimize._multistart import SIGNIFICANT
+from ..problem._corrected import with_room_for_correction
 from ..problem._problem import Problem
 from ._assemble import assemble
 from ._automatic import Automatic
 from ._method import AbstractInference
 from ._posterior import Posterior
+from ._residuals import examine
 
 
 def identify(
@@ -42,25 +44,35 @@ def identify(
             f"method must be one such as Laplace(), not {type(method).__name__}. Pass an "
             "optimiser as search=."
         )
-    if (
-        search is None
-        and isinstance(start, Fit)
-        and start.problem._terms is problem._terms
-    ):
+    if search is None and isinstance(start, Fit) and _same(start.problem, problem):
         found = start
     else:
-        found = fit(problem, search, start=start, seed=seed, progress=progress)
-    found = _polished(found)
+        roomy = (
+            with_room_for_correction(problem)
+            if isinstance(problem, Problem)
+            else problem
+        )
+        found = fit(roomy, search, start=start, seed=seed, progress=progress)
+    examined = examine(_polished(found), seed=seed, progress=progress)
+    found = examined.fit
     findings = (method or Automatic()).infer(found, seed=seed, progress=progress)
+
     # Along a flat valley an optimiser has nothing to converge to.
     excused = NOT_CONVERGED if findings.verdict == "unidentifiable" else None
+    searched = [warning for warning in found.warnings if warning != excused]
     details = {f"search_{name}": array for name, array in found.details.items()}
     findings = dataclasses.replace(
         findings,
-        warnings=(*(w for w in found.warnings if w != excused), *findings.warnings),
+        explanation=(*findings.explanation, *examined.explanation),
+        warnings=(*searched, *examined.warnings, *findings.warnings),
+        diagnostics={**examined.diagnostics, **findings.diagnostics},
         details={"search_history": found.history, **details, **findings.details},
     )
     return assemble(found.problem, findings, seed)
+
+
+def _same(first: Problem, second: Problem) -> bool:
+    return first._recipe is second._recipe
 
 
 def _polished(found: Fit) -> Fit:

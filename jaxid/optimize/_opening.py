@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..problem._corrected import CorrectedNoise
 from ..problem._experiment import Histories
 from ..problem._noise import WhiteNoise
 from ..problem._problem import Problem, Term, with_terms
@@ -23,7 +24,8 @@ def opening(problem: Problem, focus: float) -> Problem:
 
 def _cropped(term: Term, focus: float) -> Term:
     data = term.data
-    if not (isinstance(data, Histories) and isinstance(term.noise, WhiteNoise)):
+    noise = WhiteNoise() if isinstance(term.noise, CorrectedNoise) else term.noise
+    if not (isinstance(data, Histories) and isinstance(noise, WhiteNoise)):
         return term
     reach = np.asarray(data.reach)
     needed = np.count_nonzero(reach <= focus)
@@ -66,7 +68,7 @@ def _cropped(term: Term, focus: float) -> Term:
         count=np.minimum(np.asarray(data.count), rows, out=np.array(0)),
         band_gain=gain,
     )
-    return dataclasses.replace(term, data=data)
+    return dataclasses.replace(term, data=data, noise=noise)
 
 
 def _filtered(values: np.ndarray, gain: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ._coordinates import AbstractCoordinates, Vector
 from ._unknown import AbstractUnknown, Formula, Slot
 
 # Containers that say nothing about an unknown, and so stay out of its name.
-_SILENT_FIELDS = ("simulation",)
+_SILENT_FIELDS = ("simulation", "parameters")
 
 
 class Space(eqx.Module):
