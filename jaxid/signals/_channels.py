@@ -1,6 +1,7 @@
 """The channels of one file."""
 
 import os
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
@@ -83,6 +84,10 @@ class Channels:
         return "\n".join(template.format(*row) for row in rows)
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def find_channel(
     channel: str | int,
     names: Sequence[str],
@@ -92,7 +97,7 @@ def find_channel(
     """The position of the channel with this name or number."""
     if isinstance(channel, str):
         matches = [i for i, name in enumerate(names) if name == channel] or [
-            i for i, name in enumerate(names) if name.casefold() == channel.casefold()
+            i for i, name in enumerate(names) if _folded(name) == _folded(channel)
         ]
         if not matches and channel.isdecimal():
             return find_channel(int(channel), names, numbers, what)
@@ -106,7 +111,8 @@ def find_channel(
         choices = ", ".join(f"{numbers[i]} ({names[i]!r})" for i in matches)
         other = "number" if isinstance(channel, str) else "name"
         raise InputError(
-            f"Several {what}s answer to {channel!r}: {choices}. Choose by {other}."
+            f"Several {what}s answer to {channel!r}: {choices}. Choose by {other}, "
+            "or by `quantity` if they differ in it."
         )
     if isinstance(channel, str):
         hint = suggestion(channel, names)

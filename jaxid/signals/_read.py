@@ -12,6 +12,7 @@ from .._errors import DataWarning, InputError, suggestion
 from ._channels import Channels, Signal, find_channel
 from ._limits import MAX_FILE_BYTES, check_size
 from ._settle import settle
+from ._units import quantity_of
 from .formats import Options, RawChannel, Source, parse
 
 Layout = Literal["columns", "rows", "wrapped"]
@@ -153,6 +154,10 @@ def choose(found: list[RawChannel], options: Options) -> list[RawChannel]:
     listed = [raw for raw in found if not raw.auxiliary]
     for position, raw in enumerate(listed, 1):
         raw.number = raw.number or position
+    # Archives give a channel's acceleration, velocity and displacement one number.
+    if options.quantity and len({raw.number for raw in listed}) < len(listed):
+        alike = [raw for raw in listed if quantity_of(raw.unit) == options.quantity]
+        found = listed = alike or listed
     channel = options.channel
     if channel is None:
         return listed

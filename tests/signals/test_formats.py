@@ -95,6 +95,14 @@ def test_cosmos_with_many_channels(opened):
     assert_array_equal(opened(data, channel=7).samples, -X)
 
 
+def test_a_quantity_chooses_among_channels_of_one_number(opened):
+    velocity = writers.cosmos(-X, 0.01, channel=4).replace(b"cm/sec2", b"cm/sec")
+    data = writers.zipped({"acc": writers.cosmos(X, 0.01, channel=4), "vel": velocity})
+    with pytest.raises(InputError, match="`quantity`"):
+        opened(data, channel=4)
+    assert_array_equal(opened(data, channel=4, quantity="velocity").samples, -X)
+
+
 def test_uneven_smc_is_resampled_without_aliasing(opened):
     times = np.cumsum(np.random.default_rng(0).uniform(0.001, 0.002, 3000))
     values = np.sin(10 * times) + np.sin(2 * np.pi * 45 * times)
@@ -173,6 +181,17 @@ def test_hdf5_reads_no_other_file(tmp_path):
             "stored", (120,), float, external=[(tmp_path / "raw", 0, 960)]
         )
     assert read(tmp_path / "a.h5").name == "own"
+
+
+def test_a_damaged_hdf5_heap_is_refused(opened, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["x"] = X
+        file["x"].attrs["units"] = "g"
+    data = (tmp_path / "a.h5").read_bytes()
+    assert opened(data).unit == "g"
+    at = data.index(b"GCOL") + 16
+    with pytest.raises(InputError, match="heap"):
+        opened(data[:at] + bytes(16) + data[at + 16 :])
 
 
 def test_workbooks_with_titles_and_several_sheets(opened):

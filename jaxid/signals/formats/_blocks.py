@@ -108,10 +108,10 @@ def _bodies(
 def _read_quickly(data: bytes, pattern: str, dialect: Dialect) -> Body | None:
     import pandas as pd
 
-    if b"\0" in data:  # pandas would end the cell there and go on.
+    # pandas ends a cell at a NUL and goes on. Before 3.1 it also keeps only 17 digits,
+    # and counts leading zeros among them.
+    if b"\0" in data or re.search(rb"[.,]0{8}\d{10}", data[:4096]):
         return None
-    # The quick conversion keeps 17 digits, and counts leading zeros among them.
-    padded = re.search(rb"[.,]0{6}\d{12}", data[:4096])
     parse = functools.partial(
         pd.read_csv,
         sep=r"\s+" if dialect.separator == " " else dialect.separator,
@@ -122,11 +122,11 @@ def _read_quickly(data: bytes, pattern: str, dialect: Dialect) -> Body | None:
         skipinitialspace=b" " in data,
         skip_blank_lines=False,
         low_memory=False,
-        float_precision="round_trip" if padded else None,
     )
     missing = [*MISSING_WORDS, "NaN", "NA", "#N/A", dialect.missing or ""]
     # Looking for missing values slows the parser, so it first tries without.
-    for words in (None, missing) if set(pattern) == {NUMBER} else (missing,):
+    plain = set(pattern) == {NUMBER} and dialect.missing is None
+    for words in (None, missing) if plain else (missing,):
         try:
             frame = parse(io.BytesIO(data), na_filter=bool(words), na_values=words)
             break

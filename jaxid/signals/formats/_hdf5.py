@@ -1,6 +1,8 @@
 """HDF5 files, which include NetCDF-4 and MATLAB's v7.3."""
 
 import io
+import re
+import struct
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ def matches(source: Source) -> bool:
 def parse(source: Source, options: Options) -> list[RawChannel]:
     import h5py
 
+    _check_heaps(source.data)
     matlab = source.data.startswith(b"MATLAB")
     variables: list[Variable] = []
     skipped = []
@@ -54,6 +57,24 @@ def parse(source: Source, options: Options) -> list[RawChannel]:
     for channel in channels if skipped else ():
         channel.notes.append(f"Not plain arrays, and not read: {', '.join(skipped)}.")
     return channels
+
+
+def _check_heaps(data: bytes) -> None:
+    """Walk the heaps that hold strings: the HDF5 library loops forever on a bad one."""
+    superblock = data.index(_SIGNATURE)
+    if data[superblock + (14 if data[superblock + 8] < 2 else 10)] != 8:
+        return  # Sizes of another width than 64 bits.
+    for heap in re.finditer(rb"GCOL\x01", data):
+        end = heap.start() + int.from_bytes(
+            data[heap.start() + 8 : heap.start() + 16], "little"
+        )
+        position = heap.start() + 16
+        while position + 16 <= end <= len(data):
+            index, size = struct.unpack_from("<H6xQ", data, position)
+            taken = 16 + size + -size % 8 if index else size  # Object 0 is free space.
+            if not 16 <= taken <= end - position:
+                raise ValueError("a heap of strings is inconsistent")
+            position += taken
 
 
 def _attributes(node: Any) -> dict[str, Any]:
