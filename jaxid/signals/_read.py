@@ -152,7 +152,7 @@ def _checked(path: Path) -> Path:
 def choose(found: list[RawChannel], options: Options) -> list[RawChannel]:
     """The channel that the user asked for, or else all that the file lists."""
     listed = [raw for raw in found if not raw.auxiliary]
-    for position, raw in enumerate(listed, 1):
+    for position, raw in enumerate(sorted(found, key=lambda raw: raw.auxiliary), 1):
         raw.number = raw.number or position
     # Archives give a channel's acceleration, velocity and displacement one number.
     if options.quantity and len({raw.number for raw in listed}) < len(listed):

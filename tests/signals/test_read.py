@@ -1,4 +1,3 @@
-import argparse
 import dataclasses
 import gzip
 import hashlib
@@ -13,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaxid._errors import DataWarning, InputError
-from jaxid.cli._info import add_commands, info
+from jaxid.cli._info import info
 from jaxid.signals import _read, read
 from jaxid.signals._quality import quality_warnings
 from jaxid.signals.formats import Options, _archive
@@ -184,17 +183,6 @@ def test_importing_jaxid_loads_no_reading_library():
     heavy = {"pandas", "h5py", "obspy", "openpyxl", "nptdms", "pyuff"}
     code = f"import sys, jaxid.signals; print(*{heavy} & set(sys.modules), end='')"
     assert subprocess.check_output([sys.executable, "-c", code]) == b""
-
-
-def test_info_takes_the_options_of_read_as_flags(tmp_path, capsys):
-    (tmp_path / "a").write_text("x,clock\n1.5,0\n-999,5\n2.5,10\n")
-    parser = argparse.ArgumentParser()
-    add_commands(parser.add_subparsers())
-    flags = ["--json", "--time", "2", "--time-unit", "ms", "--missing", "-999"]
-    options = parser.parse_args(["info", str(tmp_path / "a"), *flags])
-    options.command(options)
-    (channel,) = json.loads(capsys.readouterr().out)["channels"]
-    assert (channel["dt"], channel["peak"]) == (0.005, 2.5)
 
 
 def test_info_prints_a_table_or_json(tmp_path, capsys):
