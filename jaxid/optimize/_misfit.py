@@ -1,0 +1,179 @@
+"""The weighted responses that the searches without gradients compare."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .._errors import InputError
+from ..problem._coordinates import Vector
+from ..problem._noise import WhiteNoise
+from ..problem._problem import Problem, Term, terms_at
+from ..problem._unknown import Slot
+from ._base import Search
+from ._least_squares import minimize
+
+Table = Float[Array | np.ndarray, "samples sensors"]
+
+
+class Misfit(eqx.Module):
+    """A problem's errors, weighted by `W = root @ root.T` for each experiment.
+
+    Attributes:
+        measured: the weighted measurements, as one vector.
+        count: how many of those were observed; the others are zero.
+        free: the coordinates of `z` that move the response, unlike a noise level.
+    """
+
+    problem: Problem
+    roots: tuple[Float[np.ndarray, "*samples sensors sensors"], ...]
+    measured: Float[np.ndarray, " residuals"]
+    count: Float[np.ndarray, ""]
+    free: Bool[np.ndarray, " size"]
+
+    def errors(self, z: Vector) -> Float[Array, " residuals"]:
+        """Measured less simulated; `inf` if a solve failed."""
+        parts = [t.data.errors(t.model) for t in terms_at(self.problem, z)]
+        errors = _weigh([part.values for part in parts], self.roots)
+        succeeded = jnp.all(jnp.stack([part.succeeded for part in parts]))
+        # Errors whose squares overflow are of a solve that diverged.
+        return jnp.where(succeeded & jnp.isfinite(errors @ errors), errors, jnp.inf)
+
+    def cost(self, z: Vector) -> Float[Array, ""]:
+        """The weighted squared error as a share of the measurements' own."""
+        errors = self.errors(z)
+        return errors @ errors / (self.measured @ self.measured)
+
+
+class Outcome(NamedTuple):
+    """What a search by misfit found; `path` is its best point after each stage."""
+
+    points: Float[np.ndarray, "points size"]
+    converged: Bool[np.ndarray, " points"]
+    path: Float[np.ndarray, "stages size"]
+    simulations: int
+    failures: int
+    details: dict[str, np.ndarray]
+    warnings: tuple[str, ...] = ()
+
+
+def misfit_of(problem: Problem, weights: Any) -> Misfit:
+    terms = problem._terms
+    measured, spreads = jax.device_get(_measurements(problem))
+    if weights is None:
+        pairs = zip(terms, spreads, strict=True)
+        roots = tuple(np.diag(1 / _scale(term, spread)) for term, spread in pairs)
+    else:
+        roots = _roots(weights, terms)
+    return Misfit(
+        problem,
+        roots,
+        np.asarray(eqx.filter_jit(_weigh)(measured, roots)),
+        np.asarray(sum(float(np.sum(term.data.observed)) for term in terms)),
+        _moves_response(problem),
+    )
+
+
+def as_search(misfit: Misfit, outcome: Outcome) -> Search:
+    """The outcome in terms of the log density, with any noise parameters fitted."""
+    problem, points = misfit.problem, outcome.points
+    simulations, failures = outcome.simulations, outcome.failures
+    if not misfit.free.all():
+        found = minimize(problem, points, extent=np.where(misfit.free, 0, np.inf))
+        points = found.local.z
+        simulations += int(found.simulations.sum())
+    rows, where = np.unique(np.r_[points, outcome.path], axis=0, return_inverse=True)
+    costs = -np.array([problem.log_density(row) for row in rows])[where]
+    warnings = outcome.warnings
+    if failures > outcome.simulations / 2:
+        warnings += (
+            f"{failures} of {outcome.simulations} simulations failed, and were "
+            "discarded. Narrow the priors to values that can be simulated.",
+        )
+    return Search(
+        points,
+        costs[: len(points)],
+        outcome.converged,
+        simulations + len(rows),
+        failures,
+        np.minimum.accumulate(costs[len(points) :]),
+        warnings,
+        outcome.details,
+    )
+
+
+def _weigh(tables: list[Table], roots: tuple[np.ndarray, ...]) -> Array:
+    pairs = zip(tables, roots, strict=True)
+    return jnp.concatenate(
+        [jnp.sum(table[:, :, None] * root, axis=1).ravel() for table, root in pairs]
+    )
+
+
+@eqx.filter_jit
+def _measurements(problem: Problem) -> tuple[list[Table], list[Array]]:
+    data = [term.data for term in terms_at(problem, jnp.zeros(problem.size))]
+    tables: list[Table] = [x.filtered(x.measured, x.observed) for x in data]
+    return tables, [x.spread() for x in data]
+
+
+def _scale(term: Term, spread: np.ndarray) -> Float[np.ndarray, " sensors"]:
+    """Each sensor's noise level if all are known, and otherwise its spread."""
+    noise = term.noise
+    if isinstance(noise, WhiteNoise) and noise.proper and not _slots(noise):
+        return np.broadcast_to(np.asarray(noise.sd, dtype=float), spread.shape)
+    return spread
+
+
+def _roots(weights: Any, terms: tuple[Term, ...]) -> tuple[np.ndarray, ...]:
+    ends = np.cumsum([0, *(len(term.data.labels) for term in terms)])
+    count = ends[-1]
+    rule = (
+        f"weights must be a positive number, one for each of the {count} sensors, a "
+        f"symmetric positive definite {count} by {count} matrix, or one such matrix "
+        "for each sample"
+    )
+    try:
+        matrix = np.asarray(weights, dtype=float)
+        if matrix.ndim < 2:
+            matrix = np.diag(np.broadcast_to(matrix, count))
+        valid = matrix.ndim < 4 and matrix.shape[-2:] == (count, count)
+        valid = valid and np.allclose(matrix, matrix.mT, atol=0)
+        root = np.linalg.cholesky(matrix)
+    except (ValueError, TypeError):
+        valid = False
+    if not valid or not np.isfinite(root).all():
+        raise InputError(f"{rule}.")
+
+    roots = []
+    for term, first, stop in zip(terms, ends[:-1], ends[1:], strict=True):
+        if matrix[..., first:stop, :first].any():
+            raise InputError("weights cannot couple sensors of different experiments.")
+        roots.append(root[..., first:stop, first:stop])
+        if root.ndim == 3:
+            due = len(term.data.axis().values)
+            if len(root) < due:
+                raise InputError(f"{rule}: there are {due} samples, not {len(root)}.")
+            roots[-1] = np.resize(
+                roots[-1], (len(term.data.measured), *roots[-1].shape[1:])
+            )
+    return tuple(roots)
+
+
+def _slots(tree: Any) -> list[Slot]:
+    leaves = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Slot))
+    return [leaf for leaf in leaves if isinstance(leaf, Slot)]
+
+
+def _moves_response(problem: Problem) -> Bool[np.ndarray, " size"]:
+    used = {slot.start for t in problem._terms for slot in _slots((t.model, t.data))}
+    if not used:
+        raise InputError(
+            "Only the noise is unknown, and this method compares responses alone. Use "
+            "the default method."
+        )
+    space = problem._space
+    starts = np.cumsum([0, *map(len, space.labels)])[:-1]
+    return np.repeat([s in used for s in starts], [b.size for b in space.blocks])
