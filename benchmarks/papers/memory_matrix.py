@@ -12,7 +12,9 @@ from jaxid.solvers._base import AbstractSolver
 from .._figures import Figure
 from ._given_step import GivenStep
 
-SEEDS = range(40)
+SEEDS = range(20)
+# An RMS error over 20 draws is itself uncertain by a tenth.
+NOISE_SEEDS = range(50)
 DT = 0.02
 
 STIFFNESS = np.array([2080.0, 2050, 2020, 2100, 2005])
@@ -181,7 +183,7 @@ def _default_fit() -> Iterator[Figure]:
     exact |= {"X": (oscillators(True), OSCILLATORS)}
     exact |= {"XII": (oscillators(False), OSCILLATORS)}
     for name, (problem, values) in exact.items():
-        found = np.array([_estimate(problem, None, seed) for seed in SEEDS[:20]])
+        found = np.array([_estimate(problem, None, seed) for seed in SEEDS])
         worst = np.abs(found / values - 1).max(axis=1)
         yield Figure(
             f"default fit, {name}: worst relative error",
@@ -191,7 +193,7 @@ def _default_fit() -> Iterator[Figure]:
         )
 
     for noise in (0.01, 0.03):
-        found = [_estimate(five_storeys(noise=noise, seed=s), None, s) for s in SEEDS]
+        found = [_estimate(five_storeys(noise=noise, seed=s), None, s) for s in NOISE_SEEDS]
         errors = _norms(np.array(found) - truth)
         bounds = _norms(noise * _cramer_rao()[None])[:, 0]
         for kind, each, bound in zip(

@@ -8,14 +8,13 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from .._errors import InputError
-from .._parallel import map_over_devices
 from .._progress import progress_bar
 from .._sobol import normal_points
 from ..problem._problem import Problem, values_at
 from ._base import AbstractOptimizer, Search
 from ._genes import Points, coordinates_of, genes_at, least_sizes
 from ._least_squares import join, take
-from ._misfit import Misfit, Outcome, as_search, misfit_of
+from ._misfit import Misfit, Outcome, as_search, errors_at, misfit_of
 
 _PAPER_POOL = 51
 _ALPHA_SHARES = np.logspace(-3, -27, 13)  # Of the largest eigenvalue of RᵀR.
@@ -198,7 +197,7 @@ class _Lab:
 
     def simulate(self, z: Points) -> _Trials:
         z = np.where(self.misfit.free, z, self.held)
-        errors = map_over_devices(Misfit.errors, self.misfit, z, chunk=8)
+        errors = errors_at(self.misfit, z)
         residual = np.linalg.norm(errors, axis=1) / np.linalg.norm(self.misfit.measured)
         self.simulations += len(z)
         self.failures += int(np.isinf(residual).sum())

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .._errors import InputError
+from .._parallel import map_over_devices
 from ..problem._coordinates import Vector
 from ..problem._noise import WhiteNoise
 from ..problem._problem import Problem, Term, terms_at
@@ -17,6 +18,7 @@ from ._base import Search
 from ._least_squares import minimize
 
 Table = Float[Array | np.ndarray, "samples sensors"]
+_CHUNK = 32
 
 
 class Misfit(eqx.Module):
@@ -75,6 +77,25 @@ def misfit_of(problem: Problem, weights: Any) -> Misfit:
         np.asarray(sum(float(np.sum(term.data.observed)) for term in terms)),
         _moves_response(problem),
     )
+
+
+def errors_at(
+    misfit: Misfit, z: Float[np.ndarray, "points size"]
+) -> Float[np.ndarray, "points residuals"]:
+    """The errors of a batch, dealt evenly to the devices. Spare places cost nothing."""
+    devices, rows = jax.local_device_count(), np.arange(len(z))
+    call, place = np.divmod(rows, _CHUNK * devices)
+    slots = (call * devices + place % devices) * _CHUNK + place // devices
+    batch = np.full(((call[-1] + 1) * devices * _CHUNK, z.shape[1]), np.nan)
+    batch[slots] = z
+    return map_over_devices(_errors_unless_spare, misfit, batch, chunk=_CHUNK)[slots]
+
+
+def _errors_unless_spare(misfit: Misfit, z: Vector) -> Float[Array, " residuals"]:
+    def skip(z: Vector) -> Array:
+        return jnp.full_like(misfit.measured, jnp.inf)
+
+    return jax.lax.cond(jnp.isnan(z).any(), skip, lambda z: misfit.errors(z), z)
 
 
 def as_search(misfit: Misfit, outcome: Outcome) -> Search:
