@@ -1,3 +1,4 @@
+import os
 from collections.abc import Mapping
 
 import equinox as eqx
@@ -9,13 +10,17 @@ from .._errors import InputError, suggestion
 from ._base import Motion
 from ._damping import AbstractClassicalDamping
 from ._eigen import Square
+from ._limits import check_dense, length_of
 from ._linear import AbstractLinearModel, Matrices
 from ._ports import AbstractLoad, AbstractSensor, Force, GroundMotion, unsupported
 from ._values import Value, as_array, is_known, one_each
 
 
 class Substructures(eqx.Module):
-    """The matrix `fixed + Σ factor[i] matrices[i]`; the factors are usually unknown."""
+    """The matrix `fixed + Σ factor[i] matrices[i]`; the factors are usually unknown.
+
+    For a `SparseModel`, the matrices may be sparse, or paths of Matrix Market files.
+    """
 
     matrices: Value
     factor: Value
@@ -48,6 +53,8 @@ class MatrixModel(AbstractLinearModel):
     influence: Value = 1.0
 
     def __check_init__(self) -> None:
+        for value in (self.mass, self.stiffness, self.damping):
+            _check_dense(value)
         _check_matrix("mass", self.mass, definite=True)
         _check_matrix("stiffness", self.stiffness, definite=False)
 
@@ -75,28 +82,32 @@ class MatrixModel(AbstractLinearModel):
             return jnp.zeros(count).at[load.index("dof", count)].set(1)
         if not isinstance(load, GroundMotion):
             raise unsupported(load, self)
-        influence = self.influence
-        if isinstance(influence, Mapping):
-            if load.support is None:
-                influence = sum(map(as_array, influence.values()))
-            elif load.support in influence:
-                influence = influence[load.support]
-            else:
-                raise InputError(
-                    f"The model has no support {load.support!r}. "
-                    + suggestion(load.support, influence)
-                )
-        elif load.support is not None:
-            raise InputError(
-                f"{load!r} names a support, so influence must map each support's "
-                "name to its vector."
-            )
-        return one_each("influence", influence, count, "degrees of freedom")
+        return sum(
+            one_each("influence", vector, count, "degrees of freedom")
+            for vector in support_influence(self.influence, load)
+        )  # type: ignore[return-value]
 
     def measure(self, sensor: AbstractSensor, motion: Motion) -> Float[Array, "..."]:
         if (field := motion.seen_by(sensor)) is None:
             raise unsupported(sensor, self)
         return field[sensor.index("dof", len(field))]
+
+
+def support_influence(influence: Value, load: GroundMotion) -> list[Value]:
+    """The influence of each support that `load` moves."""
+    if not isinstance(influence, Mapping):
+        if load.support is not None:
+            raise InputError(
+                f"{load!r} names a support, so influence must map each support's "
+                "name to its vector."
+            )
+        return [influence]
+    if load.support is None:
+        return list(influence.values())
+    if load.support not in influence:
+        hint = suggestion(load.support, influence)
+        raise InputError(f"The model has no support {load.support!r}. {hint}")
+    return [influence[load.support]]
 
 
 def _total(matrix: Value) -> Float[Array, "..."]:
@@ -109,6 +120,20 @@ def _is_all_known(value: Value) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_all_known, value))
     return is_known(value)
+
+
+def _check_dense(value: Value) -> None:
+    parts = [value]
+    if isinstance(value, Substructures):
+        given = value.matrices
+        parts = [value.fixed, *(given if isinstance(given, list | tuple) else [given])]
+    for part in parts:
+        if isinstance(part, str | os.PathLike) or hasattr(part, "tocsr"):
+            raise InputError(
+                "MatrixModel takes dense arrays. Use SparseModel for sparse matrices and "
+                "files, or convert a small one with read_matrix(path).toarray()."
+            )
+        check_dense(max(getattr(part, "shape", ()), default=length_of(part)))
 
 
 def _check_matrix(name: str, value: Value, *, definite: bool) -> None:

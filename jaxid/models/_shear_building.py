@@ -8,6 +8,7 @@ from .._errors import InputError
 from ._base import Motion
 from ._damping import AbstractClassicalDamping, StoreyDashpots
 from ._eigen import Square
+from ._limits import check_storeys, length_of
 from ._linear import AbstractLinearModel, Matrices
 from ._ports import (
     AbstractLoad,
@@ -40,6 +41,7 @@ class ShearBuilding(AbstractLinearModel):
     distinct_frequencies: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
+        check_storeys(max(length_of(self.mass), length_of(self.stiffness)))
         require_positive("mass", self.mass)
         require_positive("stiffness", self.stiffness)
         if not isinstance(
@@ -93,6 +95,7 @@ class ShearBuilding(AbstractLinearModel):
 def chain_matrix(links: Float[Array, " n"]) -> Square:
     """The matrix of springs or dashpots in series, the first tied to the ground."""
     count = len(links)
+    check_storeys(count)
     above = jnp.pad(links[1:], (0, 1))[:, None]
     coupling = above * np.eye(count, k=1)
     return (links[:, None] + above) * np.eye(count) - coupling - coupling.T

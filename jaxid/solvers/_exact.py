@@ -2,6 +2,7 @@
 
 import math
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -22,7 +23,14 @@ class Exact(AbstractSolver):
     """The exact response of a linear model: no step error and no stability limit.
 
     The default for linear models. Samples are advanced 32 at a time as matrix products.
+
+    Attributes:
+        parallel_in_time: whether those strides are joined by an associative scan, whose
+            depth is the logarithm of their number, rather than in turn. By default they
+            are on accelerators, and not on the CPU.
     """
+
+    parallel_in_time: bool | None = eqx.field(default=None, static=True, kw_only=True)
 
     def solve(
         self, system: AbstractSystem, drive: Drive, state: Float[Array, " state"]
@@ -33,7 +41,9 @@ class Exact(AbstractSolver):
         transition, gain = discretize(system, drive.dt, terms)
         inputs = jnp.reshape(drive.coefficients, (count, terms * loads))
         direct = jnp.pad(system.d, ((0, 0), (0, (terms - 1) * loads)))
-        outputs = propagate(transition, gain, system.c, direct, inputs, state)
+        outputs = propagate(
+            transition, gain, system.c, direct, inputs, state, self.parallel_in_time
+        )
         in_range = jnp.max(jnp.abs(system.a)) * drive.dt < 2.0**_SQUARINGS
         return outputs, in_range
 
@@ -87,6 +97,7 @@ def propagate(
     direct: Float[Array, "sensors inputs"],
     inputs: Float[Array, "samples inputs"],
     state: Float[Array, " state"],
+    parallel_in_time: bool | None = None,
 ) -> Float[Array, "samples sensors"]:
     """The outputs of a discrete linear system with a block-diagonal transition."""
     blocks, size, width = gain.shape
@@ -110,14 +121,40 @@ def propagate(
     markov = gain.reshape(states, width).T @ seen[:, :-sensors]
     markov = jnp.concatenate([direct.T, markov], axis=1)
     increments = (inputs @ reached).reshape(strides, blocks, size, 1)
-    _, starts = jax.lax.scan(
-        lambda x, increment: (_times(leap, x) + increment, x),
-        state.reshape(blocks, size, 1),
-        increments,
-    )
+    if parallel_in_time is None:
+        parallel_in_time = jax.default_backend() != "cpu"
+    first = state.reshape(blocks, size, 1)
+    if parallel_in_time:
+        starts = _accumulated(leap, jnp.concatenate([first[None], increments[:-1]]))
+    else:
+        _, starts = jax.lax.scan(
+            lambda x, increment: (_times(leap, x) + increment, x), first, increments
+        )
     outputs = inputs @ _toeplitz(markov, sensors)
     outputs += starts.reshape(strides, states) @ seen
     return outputs.reshape(-1, sensors)[:count]
+
+
+def _accumulated(
+    leap: Float[Array, "blocks size size"], terms: Float[Array, "strides blocks size 1"]
+) -> Float[Array, "strides blocks size 1"]:
+    """`x[k] = leap x[k - 1] + terms[k]`, by an associative scan over pairs.
+
+    All pairs of one level share a power of `leap`. `jax.lax.associative_scan` would keep
+    and multiply a matrix for each stride.
+    """
+    count, shape = len(terms), terms.shape[1:]
+    if count == 1:
+        return terms
+
+    def advanced(states: Array) -> Array:
+        return jnp.einsum("bij,kbjl->kbil", leap, states)
+
+    padded = jnp.concatenate([terms, jnp.zeros((count % 2, *shape), terms.dtype)])
+    even, odd = padded.reshape(-1, 2, *shape).swapaxes(0, 1)
+    odd = _accumulated(_times(leap, leap), advanced(even) + odd)
+    even = jnp.concatenate([even[:1], even[1:] + advanced(odd[:-1])])
+    return jnp.stack([even, odd], axis=1).reshape(-1, *shape)[:count]
 
 
 def _toeplitz(markov: Float[Array, "inputs lags"], sensors: int) -> Array:

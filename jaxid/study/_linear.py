@@ -1,18 +1,32 @@
 """Linear models and their solvers, in study files."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..models._damping import ModalDamping, RayleighDamping, StoreyDashpots
+from ..models._limits import (
+    MAX_SUBSTRUCTURES,
+    check_dense,
+    check_limit,
+    check_storeys,
+    length_of,
+)
+from ..models._matrix_market import read_matrix
 from ..models._matrix_model import MatrixModel, Substructures
 from ..models._shear_building import ShearBuilding
+from ..models._sparse_model import SparseModel
 from ..solvers._diffrax import Diffrax
 from ..solvers._exact import Exact
 from ._table import Table, is_number
 from ._vocabulary import Vocabulary
 
 DAMPING_KEYS = ("damping_ratio", "rayleigh")
+_MATRIX_KEYS = ("mass", "stiffness", "damping", "influence", *DAMPING_KEYS)
+
+_Reader = Callable[[Path], Any]
 
 
 def damping(table: Table, count: int | None, *other_keys: str) -> Any:
@@ -37,6 +51,8 @@ def count_storeys(table: Table, *keys: str) -> int:
     count = table.get("storeys", int, len(lists[0]) if lists else None)
     if count is None or count < 1:
         raise table.error(f"list each floor's {keys[0]}, or say how many storeys.")
+    with table.located():
+        check_storeys(count)
     return count
 
 
@@ -51,38 +67,79 @@ def _shear_building(table: Table) -> ShearBuilding:
 
 
 def _matrix_model(table: Table) -> MatrixModel:
-    table.only("mass", "stiffness", "damping", "influence", *DAMPING_KEYS)
-    mass, stiffness = _matrix(table, "mass"), _matrix(table, "stiffness")
+    table.only(*_MATRIX_KEYS)
+    mass, stiffness = (_matrix(table, key, _dense) for key in ("mass", "stiffness"))
     sample = (
         stiffness.matrices[0] if isinstance(stiffness, Substructures) else stiffness
     )
-    dissipation = damping(table, len(sample), "damping")
-    influence = table.get("influence", (list, dict), 1.0)
-    if isinstance(influence, dict):
-        influence = {name: table.table("influence").numbers(name) for name in influence}
-    elif isinstance(influence, list):
-        influence = table.numbers("influence")
+    dissipation = damping(table, length_of(sample), "damping")
     if "damping" in table:
-        dissipation = _matrix(table, "damping")
+        dissipation = _matrix(table, "damping", _dense)
+    influence = _influence(table, _dense) if "influence" in table else 1.0
     return MatrixModel(mass, stiffness, dissipation, influence)
 
 
-def _matrix(table: Table, key: str) -> Any:
-    if isinstance(table.get(key, (list, dict)), list):
-        return table.value(key)
+def _sparse_model(table: Table) -> SparseModel:
+    table.only(*_MATRIX_KEYS, "tolerance", "spread")
+    mass, stiffness = (_matrix(table, k, read_matrix) for k in ("mass", "stiffness"))
+    dissipation = damping(table, None, "damping")
+    if "damping" in table:
+        dissipation = _matrix(table, "damping", read_matrix)
+    influence = _influence(table, read_matrix) if "influence" in table else None
+    options = table.options(tolerance=float, spread=float)
+    return SparseModel(mass, stiffness, dissipation, influence, **options)
+
+
+def _dense(path: Path) -> np.ndarray:
+    matrix = read_matrix(path)
+    check_dense(max(matrix.shape))
+    return (
+        matrix.toarray()[:, 0]
+        if matrix.shape[1] == 1 < matrix.shape[0]
+        else matrix.toarray()
+    )
+
+
+def _influence(table: Table, read: _Reader) -> Any:
+    def vector(table: Table, key: str) -> Any:
+        named = isinstance(table.entries[key], str)
+        return read(table.path(key)) if named else table.value(key)
+
+    entry = table.entries["influence"]
+    if not isinstance(entry, dict) or entry.keys() & table.context.unknown_kinds.keys():
+        return vector(table, "influence")
+    return {name: vector(table.table("influence"), name) for name in entry}
+
+
+def _matrix(table: Table, key: str, read: _Reader) -> Any:
+    entry = table.get(key, (list, dict, str))
+    if not isinstance(entry, dict):
+        return table.value(key) if isinstance(entry, list) else read(table.path(key))
     sum_of = table.table(key)
     sum_of.only("matrices", "factor", "fixed")
-    matrices = _array(sum_of, "matrices", 3)
-    fixed = _array(sum_of, "fixed", 2) if "fixed" in sum_of else 0.0
-    return Substructures(matrices, sum_of.value("factor", len(matrices)), fixed)
+    listed = sum_of.get("matrices", list)
+    check_limit(len(listed), MAX_SUBSTRUCTURES, "substructures", "Merge some.")
+    matrices = [_part(sum_of, "matrices", entry, read) for entry in listed]
+    if len({matrix.shape for matrix in matrices}) != 1:
+        raise sum_of.error("matrices must be a list of matrices of one size.")
+    fixed = 0.0
+    if "fixed" in sum_of:
+        fixed = _part(sum_of, "fixed", sum_of.entries["fixed"], read)
+    factor = sum_of.value("factor", len(matrices))
+    return Substructures(
+        np.array(matrices) if read is _dense else matrices, factor, fixed
+    )
 
 
-def _array(table: Table, key: str, ndim: int) -> np.ndarray:
-    entries = np.array(table.get(key, list), dtype=object)
-    if entries.ndim != ndim or not all(map(is_number, entries.flat)):
-        what = "a matrix" if ndim == 2 else "a list of matrices of one size"
-        raise table.error(f"{key} must be {what}, as lists of rows of numbers.")
-    return entries.astype(float)
+def _part(table: Table, key: str, entry: Any, read: _Reader) -> Any:
+    if isinstance(entry, str):
+        return read(table.child({key: entry}, key).path(key))
+    rows = np.array(entry, dtype=object)
+    if rows.ndim != 2 or not all(map(is_number, rows.flat)):
+        raise table.error(
+            f"{key}: a matrix must be a list of rows of numbers, or a Matrix Market file."
+        )
+    return rows.astype(float)
 
 
 def _diffrax(table: Table) -> Diffrax:
@@ -99,11 +156,15 @@ def _diffrax(table: Table) -> Diffrax:
 
 
 def _exact(table: Table) -> Exact:
-    table.only()
-    return Exact()
+    table.only("parallel_in_time")
+    return Exact(**table.options(parallel_in_time=bool))
 
 
 VOCABULARY = Vocabulary(
-    models={"shear_building": _shear_building, "matrices": _matrix_model},
+    models={
+        "shear_building": _shear_building,
+        "matrices": _matrix_model,
+        "sparse": _sparse_model,
+    },
     solvers={"auto": lambda table: table.only(), "exact": _exact, "diffrax": _diffrax},
 )
