@@ -15,6 +15,10 @@ from .._errors import InputError
 Value: TypeAlias = Any
 
 
+class Placeholder:
+    """A leaf that has no value yet. Unknowns, defined further up, derive from it."""
+
+
 def as_array(value: Value) -> Float[Array, "..."]:
     return jnp.asarray(value, dtype=float)
 

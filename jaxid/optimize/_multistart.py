@@ -21,6 +21,7 @@ _FIRST_SAMPLES = 32
 _WIDENING = 4.0
 _OPENING = 0.1
 _FLAT = 1.0  # The data's curvature, in units of the priors'.
+_RESOLUTION = 0.005  # One more start for each such width of a peak, in `z`.
 _ROUND = 32
 _STAGE_STEPS = 25
 
@@ -61,6 +62,7 @@ class MultiStart(AbstractOptimizer):
         short = max([focus for focus in stages if focus <= _OPENING], default=0)
         cheap = opening(problem, short) if short else problem
         plan = [(cheap if focus <= short else problem, focus) for focus in stages]
+        rng = np.random.default_rng(seed)
         rounds: list[tuple[Minimum, np.ndarray]] = []
         history, tally, warnings = [], np.zeros(2, dtype=int), ()
         for number, first in enumerate(range(0, len(starts), _ROUND)):
@@ -69,7 +71,7 @@ class MultiStart(AbstractOptimizer):
             batch = starts[first : first + _ROUND]
             label = f"search, round {number + 1}"
             with progress_bar(label, len(batch) * len(schedule), progress) as bar:
-                rounds.append(_follow(batch, schedule, tally, bar))
+                rounds.append(_follow(batch, schedule, tally, rng, bar))
             found, hits = _merge(*join(*rounds))
             history.append(found.local.cost[0])
             if _settled(found, hits, self.confirmations):
@@ -127,6 +129,7 @@ def _follow(
     points: np.ndarray,
     stages: list[tuple[Problem, float]],
     tally: np.ndarray,
+    rng: np.random.Generator,
     bar: Any,
 ) -> tuple[Minimum, np.ndarray]:
     """The optima that `points` lead to, and how many of them led to each."""
@@ -151,11 +154,36 @@ def _follow(
             advance=bar.update,
         )
         points = found.local.z
+        if focus < 1:
+            points, hits = _spread(found.local, hits, rng)
     # Only those that may yet matter get the steps to converge fully.
     promising = found.local.cost <= found.local.cost[0] + 4 * SIGNIFICANT
     promising[:4] = True
     polished = run(problem, points[promising], hits[promising])
     return join(polished, take((found, hits), ~promising))
+
+
+def _spread(
+    local: Local, hits: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Scatter merged starts over their peak again, the more of them the wider it is.
+
+    What is one broad peak for a short record can split in two for a longer one.
+    """
+    points, shares = [], []
+    for z, cost, hessian, count in zip(
+        local.z, local.cost, local.hessian, hits, strict=True
+    ):
+        offsets = np.zeros((1, len(z)))
+        if np.isfinite(cost):
+            values, vectors = np.linalg.eigh(hessian)
+            deviations = np.maximum(values, 1) ** -0.5
+            pairs = min(count - 1, int(deviations[0] / _RESOLUTION)) // 2
+            half = 1.5 * (rng.normal(size=(pairs, len(z))) * deviations) @ vectors.T
+            offsets = np.concatenate([offsets, half, -half])
+        points.append(z + offsets)
+        shares += map(len, np.array_split(np.arange(count), len(offsets)))
+    return np.concatenate(points), np.array(shares)
 
 
 def _merge(found: Minimum, hits: np.ndarray) -> tuple[Minimum, np.ndarray]:

@@ -11,6 +11,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, PyTree
 
 from .._errors import InputError
+from ..models._values import Placeholder
 from ._coordinates import AbstractCoordinates, coordinates_for
 
 _OPERATIONS: dict[str, Callable[..., Array]] = {
@@ -64,7 +65,7 @@ class Formula(_Arithmetic, eqx.Module):
     operands: tuple[Any, ...]
 
 
-class AbstractUnknown(_Arithmetic, abc.ABC):
+class AbstractUnknown(_Arithmetic, Placeholder, abc.ABC):
     """A leaf to be identified. It is not a pytree: its identity is what is shared."""
 
     shape: tuple[int, ...]

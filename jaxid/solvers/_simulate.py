@@ -1,6 +1,7 @@
 from collections.abc import Mapping, Sequence
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
@@ -10,7 +11,7 @@ from .._errors import InputError
 from .._trees import floats_to_arrays
 from ..models._base import AbstractDynamicModel
 from ..models._ports import AbstractLoad, AbstractSensor
-from ..models._values import Value
+from ..models._values import Placeholder, Value
 from ..signals import Record, align
 from ..signals._units import si_unit
 from ._base import AbstractSolver, Solution
@@ -97,15 +98,16 @@ def simulate(
     require_precision()
     sensors = as_sensors(sensors)
     drive = drive_for(ground, loads, between_samples, duration, dt)
-    try:
-        solver = solver or default_solver(model, sensors, drive)
-    except TypeError as error:
-        if "Unknown" not in str(error) and "Formula" not in str(error):
-            raise
+    if not isinstance(model, AbstractDynamicModel):
+        raise InputError(
+            f"simulate takes a dynamic model, not a {type(model).__name__}."
+        )
+    if any(isinstance(leaf, Placeholder) for leaf in jax.tree.leaves(model)):
         raise InputError(
             "simulate needs values, but the model has unknowns. Use a fit's model, or "
             "predict from a posterior."
-        ) from None
+        )
+    solver = solver or default_solver(model, sensors, drive)
     simulation = Simulation(
         sensors, drive, solver, initial_displacement, initial_velocity
     )
