@@ -13,7 +13,9 @@ from .models._network import ElementForce, SpringMassNetwork
 from .models._nonlinear_building import NonlinearBuilding
 from .models._state_space import AbstractStateSpaceModel, Input, Output
 from .models._van_der_pol import VanDerPolDuffing
+from .problem._quasi_static import QuasiStaticExperiment, quasi_static_force
 from .problem._static import StaticExperiment
+from .problem._weights import unknown_weights
 from .solvers._fixed_step import FixedStep
 
 __all__ = [
@@ -33,9 +35,12 @@ __all__ = [
     "Pinching",
     "PolynomialSpring",
     "PowerLawDamper",
+    "QuasiStaticExperiment",
     "SmoothFriction",
     "SpringMassNetwork",
     "StaticExperiment",
     "VanDerPolDuffing",
     "ViscousDamper",
+    "quasi_static_force",
+    "unknown_weights",
 ]

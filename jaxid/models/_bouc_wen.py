@@ -4,7 +4,6 @@ from dataclasses import KW_ONLY, fields
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -131,27 +130,22 @@ class _Hysteresis(AbstractLaw):
         return 1 if self.degradation is None and self.pinching is None else 2
 
     def evaluate(self, x: Each, v: Each, hidden: Hidden) -> tuple[Each, Hidden]:
-        h, direction = hidden[0], _sign(v)
+        h = hidden[0]
         force = self.elastic * x + self.strength * h
-        shape = self.beta * direction + self.gamma * _sign(h)
-        yielding = shape * signed_power(h, self.exponent)
+        power = signed_power(h, self.exponent)
+        yielding = self.beta * jnp.abs(v) * power + self.gamma * v * jnp.abs(power)
         if self.states == 1:
-            return force, [v * (self.a - yielding)]
+            return force, [self.a * v - yielding]
 
-        work, scale = hidden[1], v
+        work, scale = hidden[1], jnp.ones_like(v)
         if (degradation := self.degradation) is not None:
             yielding *= 1 + degradation.strength * work
             scale /= 1 + degradation.stiffness * work
         if (pinching := self.pinching) is not None:
             depth = -pinching.depth * jnp.expm1(-pinching.onset * work)
-            distance = (h * direction - pinching.level) / pinching.width
+            distance = (h * jnp.sign(v) - pinching.level) / pinching.width
             scale *= 1 - depth * jnp.exp(-(distance**2))
-        return force, [scale * (self.a - yielding), h * v * self.per_length]
-
-
-def _sign(x: Each) -> Each:
-    """Zero at zero, so that a kink's slope is the mean of its two sides."""
-    return jnp.sign(jax.lax.stop_gradient(x))
+        return force, [scale * (self.a * v - yielding), h * v * self.per_length]
 
 
 def _hysteresis(

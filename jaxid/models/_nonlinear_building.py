@@ -87,7 +87,7 @@ class _Storeys(AbstractForces):
     def resist(
         self, t: Array, x: Dofs, v: Dofs, hidden: Array
     ) -> tuple[Dofs, list[Array], Any]:
-        drift, rate = x - _below(x), v - _below(v)
+        drift, rate = _across(x), _across(v)
         parts = jnp.split(hidden, self.law.states) if self.law.states else []
         force, rates = self.law.evaluate(drift, rate, parts)
         shear = force if self.dashpots is None else force + self.dashpots * rate
@@ -102,8 +102,8 @@ class _Storeys(AbstractForces):
         return at_point(sensor, motion, "floor")
 
 
-def _below(values: Dofs) -> Dofs:
-    return jnp.pad(values[:-1], (1, 0))
+def _across(values: Dofs) -> Dofs:
+    return jnp.concatenate([values[:1], values[1:] - values[:-1]])
 
 
 def _initial_stiffness(law: AbstractLaw, count: int) -> Dofs:

@@ -30,6 +30,8 @@ def default_solver(
 ) -> AbstractSolver:
     """A solver that controls its own error. The model's values may be traced."""
     system = eqx.filter_eval_shape(lambda: model.system(drive.loads, sensors))
+    if (own := getattr(system, "solver", None)) is not None:
+        return own
     if isinstance(system, LinearSystem):
         return Exact()
     stiff = _fastest_rate(model, sensors, drive) > _STIFF

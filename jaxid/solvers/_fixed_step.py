@@ -14,7 +14,7 @@ from ..models._base import AbstractSystem
 from ..models._values import require_positive
 from ._base import AbstractSolver, Solution
 from ._drive import Drive
-from ._loops import repeat_bounded, scan_samples
+from ._loops import recomputed, repeat_bounded, scan_samples
 
 MAX_SUBSTEPS = 256
 
@@ -31,7 +31,7 @@ class FixedStep(AbstractSolver):
     Attributes:
         substeps: steps in a sample interval. By default each solve doubles them until
             the response settles, and fails if 256 are too few. A given number is about
-            three times faster, and only `fit` checks it.
+            several times faster, and only `fit` checks it.
         tolerance: with no `substeps`, how much the last doubling may change each
             sensor's history, relative to its RMS value.
     """
@@ -116,17 +116,18 @@ def _march(
             fourth = rate((number + 1) * share, state + h * third)
             return state + h / 6 * (first + fourth + 2 * (second + third))
 
-        outputs = system.outputs(start, state, coefficients[0])
+        outputs = recomputed(lambda x: system.outputs(start, x, coefficients[0]))(state)
         return repeat(step, substeps, state), outputs
 
     times = jnp.arange(len(drive.coefficients)) * dt
-    return scan_samples(interval, state, (times, jnp.asarray(drive.coefficients)))
+    kept = substeps if isinstance(substeps, int) else 16
+    return scan_samples(interval, state, (times, jnp.asarray(drive.coefficients)), kept)
 
 
 def _repeat(step: Step, count: Any, state: State) -> State:
     if isinstance(count, int) and count == 1:
-        return step(0, state)
-    return jax.lax.fori_loop(0, count, step, state)
+        return recomputed(lambda x: step(0, x))(state)
+    return jax.lax.fori_loop(0, count, recomputed(step), state)
 
 
 def _repeat_traced(step: Step, count: Any, state: State) -> State:

@@ -1,5 +1,7 @@
-"""Loops that are fast on a CPU and have every derivative."""
+"""Loops that are frugal with memory, and have every derivative."""
 
+import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,13 +9,37 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PyTree
 
+Advance = Callable[[Array, Any], tuple[Array, Array]]
+
 _BRANCHING = 16
+_KEPT_NUMBERS = 2**22
 
 
-def scan_samples(
-    advance: Callable[[Array, Any], tuple[Array, Array]], state: Array, samples: PyTree
-) -> Array:
-    return jax.lax.scan(jax.checkpoint(advance, prevent_cse=False), state, samples)[1]
+def recomputed(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a loop's body: reverse mode keeps its arguments, and computes it again."""
+    return jax.checkpoint(function, prevent_cse=False)
+
+
+def scan_samples(advance: Advance, state: Array, samples: PyTree, kept: int) -> Array:
+    """The outputs of `lax.scan`, when reverse mode keeps `kept` states a sample.
+
+    A long record is checkpointed in blocks, so that memory grows as the root of its
+    length and not in proportion.
+    """
+    count = len(jax.tree.leaves(samples)[0])
+    scan = functools.partial(jax.lax.scan, advance)
+    if count * kept * state.size <= _KEPT_NUMBERS:
+        return scan(state, samples)[1]
+    size = math.isqrt(count)
+    blocks = -(-count // size)
+
+    def in_blocks(leaf: Array) -> Array:
+        padding = [(0, blocks * size - count)] + [(0, 0)] * (leaf.ndim - 1)
+        padded = jnp.pad(leaf, padding, mode="edge")
+        return padded.reshape(blocks, size, *leaf.shape[1:])
+
+    _, outputs = jax.lax.scan(recomputed(scan), state, jax.tree.map(in_blocks, samples))
+    return outputs.reshape(blocks * size, -1)[:count]
 
 
 def repeat_bounded(
@@ -35,6 +61,6 @@ def repeat_bounded(
             ), None
 
         starts = first + part * jnp.arange(_BRANCHING)
-        return jax.lax.scan(jax.checkpoint(if_due, prevent_cse=False), state, starts)[0]
+        return jax.lax.scan(recomputed(if_due), state, starts)[0]
 
     return run(jnp.asarray(0), bound, state)
