@@ -74,8 +74,8 @@ def convergence(
         )
     return Check(
         (
-            f"The posterior is {chains} x {draws} draws by {method}, with R-hat at most "
-            f"{r_hat.max():.3f} and at least {bulk.min():.0f} effective draws.",
+            f"The posterior is {chains} x {draws} draws by {method}, with R-hat at "
+            f"most {r_hat.max():.3f} and at least {bulk.min():.0f} effective draws.",
         ),
         tuple(warnings),
         {
@@ -99,8 +99,8 @@ def convergence(
             "energy": report.energy,
             "acceptance": report.acceptance,
             "evaluations": report.evaluations,
-            "diverged": report.diverged.astype(np.int8),
-            "failed": report.failed.astype(np.int8),
+            "diverged": report.diverged,
+            "failed": report.failed,
         },
     )
 

@@ -10,6 +10,7 @@ from ._assemble import Findings
 from ._convergence import Check
 from ._laplace import LEAST_WEIGHT
 from ._optima import laplace_weights, significant_optima, spectrum
+from ._verdict import assess_identifiability
 
 _MOST_OPTIMA = 64
 
@@ -17,7 +18,7 @@ _MOST_OPTIMA = 64
 def charted_optima(
     fit: Fit,
 ) -> tuple[Local, Float[np.ndarray, "optima n n"], Float[np.ndarray, " optima"]]:
-    """The optima, a square root of the covariance at each, and their Laplace weights."""
+    """The optima, a root of the covariance at each, and their Laplace weights."""
     optima = take(significant_optima(fit), np.s_[:_MOST_OPTIMA])
     values, vectors = spectrum(optima.hessian)
     factors = vectors / np.sqrt(values)[:, None]
@@ -37,12 +38,16 @@ def sampled_findings(
     kept = weights >= LEAST_WEIGHT
     kept[0] = True
     optima, weights = take(optima, kept), weights[kept] / weights[kept].sum()
+    identifiability = assess_identifiability(problem, optima)
     return Findings(
         method=method.lower(),
-        verdict="multiple_optima" if len(weights) > 1 else "identifiable",
+        verdict=identifiability.verdict(len(weights)),
         z=z,
         weights=np.full(len(z), 1 / len(z)),
         optima=optima.z,
         optimum_weights=weights,
-        **check._asdict(),
+        explanation=(*identifiability.sentences(len(weights)), *check.explanation),
+        warnings=(*identifiability.warnings, *check.warnings),
+        diagnostics={**identifiability.diagnostics, **check.diagnostics},
+        details=check.details,
     )
