@@ -1,3 +1,4 @@
+from .inference._band import Band
 from .models._modal_model import ModalModel
 from .models._modal_system import AbsoluteDisplacement, BaseDisplacement
 from .models._shear_beam import ShearBeam
@@ -7,6 +8,7 @@ from .problem._field import UnknownField
 
 __all__ = [
     "AbsoluteDisplacement",
+    "Band",
     "BaseDisplacement",
     "ConjugateGradients",
     "GaussNewton",

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from ._eigen import eigh
 
 SPARE_FUNCTIONS = 8
-"""Trial functions beyond the modes kept, since the last few modes come out too stiff."""
+"""Trial functions beyond the modes kept, since the last few come out too stiff."""
 
 
 class BeamModes(NamedTuple):
@@ -36,30 +37,31 @@ class BeamModes(NamedTuple):
 
 
 def beam_modes(
-    mass: Float[Array, " cells"],
+    mass: Float[Array, " cells"] | Float[Array, " 1"],
     stiffness: Float[Array, " cells"],
     count: int,
     heights: Float[np.ndarray, " heights"],
 ) -> BeamModes:
-    """The lowest `count` modes, for a mass and stiffness that are uniform in each cell."""
-    cells = len(mass)
+    """The lowest `count` modes. Mass and stiffness are uniform within each cell."""
+    cells = len(stiffness)
     waves = (np.arange(count + SPARE_FUNCTIONS) + 0.5) * np.pi
     edges = np.linspace(0, 1, cells + 1)[:, None]
     bottom, top = edges[:-1], edges[1:]
     middle = (bottom + top) / 2
     trial, mass = np.sin(waves * middle), mass[:, None]
 
-    # In each cell the shear is offset + mass cos(wave x) / wave.
-    at_top = np.cos(waves * top) / waves
-    inertia = mass * (np.cos(waves * bottom) / waves - at_top)
-    at_bottom = jax.lax.associative_scan(jnp.add, inertia, reverse=True)
-    offset = at_bottom - inertia - mass * at_top
-    shear = offset + mass * (np.cos(waves * middle) / waves)
-
-    lower = jnp.linalg.cholesky(trial.T @ (mass * trial) / cells)
-    unit = jax.scipy.linalg.solve_triangular(lower, jnp.eye(len(waves)), lower=True).T
-    shear, compliance = shear @ unit, 1 / stiffness
-    values, vectors = eigh(shear.T @ (compliance[:, None] * shear) / cells)
+    # In each cell the shear is offset + mass cos(wave x) / wave. The offset changes
+    # only where the mass does, and `unit` makes the trial functions orthonormal.
+    if len(mass) == 1:
+        offset, unit = jnp.zeros_like(mass), jnp.sqrt(2 / mass) * np.eye(len(waves))
+    else:
+        jumps = jnp.diff(mass, axis=0, append=mass[-1:]) * (np.cos(waves * top) / waves)
+        offset = jax.lax.associative_scan(jnp.add, jumps, reverse=True)
+        lower = jnp.linalg.cholesky(trial.T @ (mass * trial) / cells)
+        unit = solve_triangular(lower, jnp.eye(len(waves)), lower=True).T
+    shear, compliance = offset + mass * (np.cos(waves * middle) / waves), 1 / stiffness
+    flexibility = shear.T @ (compliance[:, None] * shear) / cells
+    values, vectors = eigh(unit.T @ flexibility @ unit)
     values, vectors = values[::-1][:count], unit @ vectors[:, ::-1][:, :count]
 
     # A mode is the deflection under its own inertia: the shear strain, integrated.
@@ -68,7 +70,7 @@ def beam_modes(
     deflection = compliance @ (offset * (reached - bottom) + mass * swept)
     return BeamModes(
         omega=jax.lax.rsqrt(values),
-        participation=at_bottom[0] @ vectors,
+        participation=(offset[0] + mass[0] / waves) @ vectors,
         in_cells=trial @ vectors,
         at_heights=deflection @ vectors / values,
         flexibility=(reached - bottom)[..., 0] @ compliance,

@@ -21,7 +21,7 @@ class ModalModel(AbstractDynamicModel):
             the modes can trade places, and every order is an optimum.
         damping_ratio: of each mode, or one for all.
         participation: a row for each `dof`, a column for each mode: the mode's shape
-            there times its participation factor. The first mode has about 1.3 at a roof.
+            there times its participation factor, near 1.3 for a first mode at a roof.
     """
 
     frequency: Value
@@ -33,7 +33,7 @@ class ModalModel(AbstractDynamicModel):
         require_positive("damping_ratio", self.damping_ratio, or_zero=True)
 
     def modes(self) -> Modes:
-        """The modes, lowest first. With no mass to scale by, shapes are `participation`."""
+        """The modes, lowest first. Their shapes are `participation`, unscaled."""
         frequency, ratio, participation = self._tables()
         order = jnp.argsort(frequency)
         return Modes(frequency[order], ratio[order], participation[:, order])

@@ -70,8 +70,8 @@ class ShearBeam(AbstractDynamicModel):
             isinstance(self.cells, Integral) and self.cells >= least
         ):
             raise InputError(
-                f"{self.mode_count} modes need a whole number of cells, at least {least}, "
-                f"not {self.cells!r}. Raise cells, or lower mode_count."
+                f"{self.mode_count} modes need a whole number of cells, at least "
+                f"{least}, not {self.cells!r}. Raise cells, or lower mode_count."
             )
         if self.grid is not None and not (
             self.grid[:1] == (0,)
@@ -92,7 +92,7 @@ class ShearBeam(AbstractDynamicModel):
         return np.array(self.grid)
 
     def modes(self) -> Modes:
-        """The natural modes. Shapes are at the middle of each cell, from the base up."""
+        """The natural modes. Shapes are at the middle of each cell, base first."""
         modes, _ = self._modes(np.ones(1))
         rates = _classical_rates(self.damping, modes.omega)
         return Modes(
@@ -156,13 +156,15 @@ class ShearBeam(AbstractDynamicModel):
         cells = self.cells or spans * math.ceil(least / spans)
         mass = self._in_cells("mass", mass, cells) * self.height
         stiffness = self._in_cells("stiffness", stiffness, cells) / self.height
+        stiffness = jnp.broadcast_to(stiffness, (cells,))
         return beam_modes(mass, stiffness, self.mode_count, places), mass / cells
 
-    def _in_cells(self, name: str, values: Array, cells: int) -> Float[Array, " cells"]:
+    def _in_cells(self, name: str, values: Array, cells: int) -> Float[Array, " n"]:
+        """The value at the middle of each cell, or one for all."""
         if values.ndim > 1 or values.size == 0:
             raise InputError(f"{name} must be one value, or a list from base to roof.")
         if values.size == 1:
-            return jnp.broadcast_to(values, (cells,))
+            return values.ravel()
         if len(values) > cells + 1:
             raise InputError(
                 f"{name} has {len(values)} values, more than {cells} cells can show. "

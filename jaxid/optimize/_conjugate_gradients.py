@@ -8,10 +8,10 @@ from jaxtyping import Array, Float
 
 from .._errors import InputError
 from .._progress import progress_bar
-from ..problem._coordinates import Vector
 from ..problem._field import searched_rows
-from ..problem._problem import Problem, assess
+from ..problem._problem import Problem
 from ._base import AbstractOptimizer, Search
+from ._quadratic import cost_at
 
 _FIRST_STEP = 0.05  # In prior standard deviations.
 _REMEMBERED_STEPS = 4
@@ -114,7 +114,7 @@ class ConjugateGradients(AbstractOptimizer):
 def parabolic_search(
     cost: Callable[[float], float], start: float, step: float
 ) -> float:
-    """The way to a minimum of `cost`, which falls from `start` at 0; 0 if none is found.
+    """The step to a minimum of `cost`, which is `start` at 0; 0 if none is lower.
 
     Steps go on, or are halved, until three evenly spaced values bracket a minimum.
     """
@@ -152,12 +152,15 @@ class _Objective:
         self.simulations = self.failures = 0
 
     def along(self, z: np.ndarray, unit: np.ndarray) -> Callable[[float], float]:
-        share = np.asarray(self.share, float)
-        return lambda step: self._counted(_cost(z + step * unit, self.problem, share))
+        return lambda step: self._counted(cost_at(z + step * unit, *self._arguments()))
 
     def with_gradient(self, z: np.ndarray) -> tuple[float, np.ndarray]:
-        cost, gradient = _with_gradient(z, self.problem, np.asarray(self.share, float))
+        cost, gradient = _with_gradient(z, *self._arguments())
         return self._counted(cost), np.asarray(gradient) * self.searched
+
+    def _arguments(self) -> tuple[Problem, np.ndarray, np.ndarray]:
+        share = np.asarray(self.share, float)
+        return self.problem, share, share
 
     def _counted(self, cost: Array) -> float:
         failed = not np.isfinite(value := float(cost))
@@ -166,10 +169,4 @@ class _Objective:
         return np.inf if failed else value
 
 
-def _penalised(z: Vector, problem: Problem, share: Array) -> Float[Array, ""]:
-    log_likelihood = assess(problem, z, share).log_likelihood
-    return -log_likelihood - share * problem._space.log_prior(z)
-
-
-_cost = eqx.filter_jit(_penalised)
-_with_gradient = eqx.filter_jit(eqx.filter_value_and_grad(_penalised))
+_with_gradient = eqx.filter_jit(eqx.filter_value_and_grad(cost_at))

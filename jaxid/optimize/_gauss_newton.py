@@ -1,5 +1,6 @@
 """The search for problems with unknown fields."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ _ROUGHNESS_REACH = 3.0
 _STAGE_STEPS = 12
 _STAGE_TOLERANCE = 0.5
 _CARRIED = 3
+_SCREENED = 24
+_SPREAD = 1.5  # Of the starts, in prior standard deviations.
 
 
 class Descent(NamedTuple):
@@ -39,13 +42,13 @@ class GaussNewton(AbstractOptimizer):
 
     Attributes:
         starts: the first is the given start, or the priors' centre. The others are
-            smooth profiles spread over the priors.
+            the best of 24 times as many uniform profiles, spread over the priors.
         max_steps: on the whole record; beyond these the fit counts as not converged.
         matrix_free: whether to work from products with the Jacobian, and never form it.
             By default, for more than 128 unknowns.
     """
 
-    starts: int = eqx.field(default=8, kw_only=True)
+    starts: int = eqx.field(default=4, kw_only=True)
     max_steps: int = eqx.field(default=200, kw_only=True)
     matrix_free: bool | None = eqx.field(default=None, kw_only=True)
 
@@ -62,8 +65,8 @@ class GaussNewton(AbstractOptimizer):
         progress: bool | None,
     ) -> Search:
         linearize = Linearizer(problem, seed, self.matrix_free)
-        points = self._starts(problem, start, seed)
         first = continuation_stages(problem)[0]
+        points = self._starts(linearize, start, first, seed)
         count = math.ceil(-math.log(first) / math.log(_WIDENING)) + 1
         history = []
         with progress_bar("search", count + 1, progress) as bar:
@@ -90,20 +93,24 @@ class GaussNewton(AbstractOptimizer):
         )
 
     def _starts(
-        self, problem: Problem, start: np.ndarray | None, seed: int
+        self, linearize: Linearizer, start: np.ndarray | None, focus: float, seed: int
     ) -> list[np.ndarray]:
-        points = list(normal_points(self.starts, problem.size, seed))
-        points[0] = np.zeros(problem.size)
-        for field in fields_of(problem._space):
-            for z in points:
-                z[field.rows][1:] = 0
-            points = [field.with_roughness(z, _FIRST_ROUGHNESS) for z in points]
+        size, fields = linearize.problem.size, fields_of(linearize.problem._space)
+        free = np.ones(size, dtype=bool)
+        for field in fields:
+            free[field.rows][1:] = False
+        points = np.zeros((1 + _SCREENED * (self.starts - 1), size))
+        if self.starts > 1:
+            points[1:, free] = _SPREAD * normal_points(
+                len(points) - 1, free.sum(), seed
+            )
         if start is not None:
             points[0] = start
-            for field in fields_of(problem._space):
-                if np.abs(start[field.differences]).max() < 1e-3:
-                    points[0] = field.with_roughness(points[0], _FIRST_ROUGHNESS)
-        return points
+        for field, z in itertools.product(fields, points):
+            if np.abs(z[field.differences]).max() < 1e-3:
+                z[:] = field.with_roughness(z, _FIRST_ROUGHNESS)
+        others = sorted(points[1:], key=lambda z: linearize.cost(z, focus))
+        return [points[0], *others[: self.starts - 1]]
 
 
 def settle(linearize: Linearizer, z: np.ndarray, max_steps: int = 200) -> Descent:
@@ -166,9 +173,8 @@ def _minimize(
         step = model.step(damping)
         step /= max(1, np.abs(step).max())
         expected = -model.gradient @ step - model.curvature_along(step) / 2
-        trial = linearize(model.z + step, focus)
-        agreement = (model.cost - trial.cost) / expected
-        if agreement > 0:
+        agreement = (model.cost - linearize.cost(model.z + step, focus)) / expected
+        if agreement > 0 and (trial := linearize(model.z + step, focus)).cost < np.inf:
             eased = max(0.1, 1 - (2 * min(agreement, 1) - 1) ** 3)
             model, damping, growth = trial, damping * eased, 4.0
         elif expected < 1e-3 * tolerance:

@@ -35,12 +35,12 @@ class Quadratic(NamedTuple):
     factor: Float[np.ndarray, "rank size"]
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        """The data's singular values and directions, where the prior is the identity."""
+        """The data's singular values and directions, with `z` scaled by the prior."""
         whitened = self.factor / np.sqrt(self.prior)
         return np.linalg.svd(whitened, full_matrices=False)[1:]
 
     def power(self, vectors: np.ndarray, exponent: float, damping: float = 0) -> Any:
-        """Rows of `vectors` times a power of the Hessian, where the prior is as above."""
+        """Rows of `vectors` times a power of the Hessian, scaled likewise."""
         values, directions = self.spectrum()
         rest = (1 + damping) ** exponent
         along = vectors @ directions.T
@@ -66,7 +66,9 @@ class Quadratic(NamedTuple):
 class Linearizer:
     """Quadratic models of one problem. It counts its work, and remembers its rank."""
 
-    def __init__(self, problem: Problem, seed: int, matrix_free: bool | None = None):
+    def __init__(
+        self, problem: Problem, seed: int, matrix_free: bool | None = None
+    ) -> None:
         self.problem = problem
         self.searched = searched_rows(problem._space)
         self.simulations = self.failures = 0
@@ -91,6 +93,13 @@ class Linearizer:
             if self._probes is None or self._rank_sufficed(model):
                 return model
 
+    def cost(self, z: np.ndarray, focus: float = 1.0) -> float:
+        """The cost alone, which is many times cheaper than its quadratic model."""
+        cost = float(cost_at(z, self.problem, np.asarray(focus, float), np.ones(())))
+        self.simulations += 1
+        self.failures += not np.isfinite(cost)
+        return cost if np.isfinite(cost) else np.inf
+
     def _rank_sufficed(self, model: Quadratic) -> bool:
         values, directions = model.spectrum()
         # The directions just found are the best probes for the next point; the last
@@ -106,6 +115,14 @@ class Linearizer:
     def _more_probes(self, count: int) -> np.ndarray:
         size = self.problem.size
         return self._random.normal(size=(min(count, size), size)) * self.searched
+
+
+@eqx.filter_jit
+def cost_at(
+    z: Vector, problem: Problem, focus: ArrayLike, prior_share: ArrayLike
+) -> Float[Array, ""]:
+    log_likelihood = assess(problem, z, focus).log_likelihood
+    return -log_likelihood - prior_share * problem._space.log_prior(z)
 
 
 @eqx.filter_jit

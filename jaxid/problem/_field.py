@@ -61,8 +61,8 @@ class UnknownField(AbstractUnknown):
             raise InputError(f"penalty cannot be {penalty!r}. {hint}")
         if not (weight is None or (isinstance(weight, Real) and 0 < weight < math.inf)):
             raise InputError(
-                f"weight must be a positive number, not {weight!r}. Leave it out to let "
-                "the data choose."
+                f"weight must be a positive number, not {weight!r}. Leave it out to "
+                "let the data choose."
             )
         self.prior, self.shape, self.name = prior, (int(points),), name
         self.penalty, self.weight = penalty, weight
@@ -179,7 +179,7 @@ class FieldCoordinates(AbstractCoordinates):
 
 
 class Field(NamedTuple):
-    """A field among a problem's unknowns: its `rows` of `z`, and `columns` of values."""
+    """A field among the unknowns: its `rows` of `z`, and `columns` of the values."""
 
     name: str
     coordinates: FieldCoordinates

@@ -1,0 +1,177 @@
+"""The posterior of unknown fields: a profile, and a band along it."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Float
+
+from .._errors import InputError
+from .._sobol import normal_points
+from ..optimize._fit import NOT_CONVERGED, Fit
+from ..optimize._gauss_newton import GaussNewton, leading, settle
+from ..optimize._quadratic import Linearizer, Quadratic
+from ..problem._field import Field, fields_of
+from ..problem._problem import Problem, values_at
+from . import _weighted
+from ._assemble import Findings
+from ._beam_checks import beam_warnings, heights_of
+from ._laplace import LEAST_WEIGHT
+from ._method import AbstractInference
+from ._ridge import bent
+
+# A profile that is smooth where the data can see it may still hide damage where they
+# cannot. So the band allows this roughness even if the evidence asks for less.
+_LEAST_ROUGHNESS = 0.2
+_UNRESOLVED = 1 / 3  # Of the prior's spread, left by the data.
+_CHECKED = 32
+_POOR_DRAWS = 10  # Times the loss of log density that a Gaussian's draws would have.
+
+
+class _Spread(NamedTuple):
+    """The draws around one optimum, and how far they fall under its log density."""
+
+    model: Quadratic
+    z: Float[np.ndarray, "draws size"]
+    loss: float
+
+
+class Band(AbstractInference):
+    """A credible band along each unknown field: the default where there is one.
+
+    It is the Gauss-Newton Gaussian at each optimum, bent to follow the natural
+    frequencies. Where the data say nothing it is as wide as the prior. No matrix the
+    size of a large field is formed.
+
+    For a field called `stiffness`, the result's `details` hold `stiffness_heights`,
+    `stiffness_profile`, `stiffness_band` (95%) and `stiffness_resolution`, which is 0
+    where the data add nothing to the prior and 1 where they settle the value.
+
+    Attributes:
+        draws: how many profiles are drawn, and kept.
+    """
+
+    draws: int = eqx.field(default=512, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if self.draws < 64:
+            raise InputError(f"A band needs 64 draws or more, not {self.draws}.")
+
+    def infer(self, fit: Fit, *, seed: int, progress: bool | None) -> Findings:
+        problem, fields = fit.problem, fields_of(fit.problem._space)
+        if not fields:
+            raise InputError("Band needs an UnknownField. Leave the method unset.")
+        linearize = Linearizer(problem, seed)
+        found = leading([settle(linearize, z) for z in fit.points[:4]])
+        shares = _weighted.normalized(np.array([f.model.log_evidence for f in found]))
+        shares = shares[shares >= LEAST_WEIGHT] / shares[shares >= LEAST_WEIGHT].sum()
+        optima = np.array([each.model.z for each in found[: len(shares)]])
+
+        normal = normal_points(self.draws, problem.size, seed) * linearize.searched
+        owners = _weighted.resample(shares, self.draws, seed)
+        spreads = [
+            _spread(linearize, fields, optima[number], normal[owners == number])
+            for number in np.unique(owners)
+        ]
+        z = np.concatenate([spread.z for spread in spreads])
+        draws, estimate = values_at(problem, z), values_at(problem, optima[:1])[0]
+
+        details, reports, explanation = {}, {}, []
+        for field in fields:
+            left = _variances(problem, field, spreads[0].model, normal)
+            heights, unit = heights_of(problem, field)
+            profile = estimate[field.columns]
+            band = np.quantile(draws[:, field.columns], [0.025, 0.975], axis=0)
+            details |= {
+                f"{field.name}_heights": heights,
+                f"{field.name}_profile": profile,
+                f"{field.name}_band": band,
+                f"{field.name}_resolution": np.clip(1 - left[1] / left[0], 0, 1),
+            }
+            reports[field.name] = report = {
+                "penalty": field.coordinates.penalty,
+                "weight": field.coordinates.weight(optima[0][field.rows]),
+                "weight_from": "evidence" if field.automatic else "user",
+                "unresolved": float(np.sqrt(left[1].sum() / left[0].sum())),
+            }
+            width = (band[1] - band[0]) / (2 * profile.mean())
+            explanation += _explain(field.name, report, width, heights, unit)
+
+        warnings = beam_warnings(problem, optima[0])
+        if not found[0].converged:
+            warnings.append(NOT_CONVERGED)
+        if (loss := spreads[0].loss) > _POOR_DRAWS * problem.size / 2:
+            warnings.append(
+                "The drawn profiles fit the records less well than the estimate does, "
+                "so the band is approximate, and predictions from it scatter too much."
+            )
+        if len(shares) > 1:
+            explanation.insert(0, f"{len(shares)} different profiles fit the data.")
+        unresolved = any(r["unresolved"] > _UNRESOLVED for r in reports.values())
+        resolved = "multiple_optima" if len(shares) > 1 else "identifiable"
+        return Findings(
+            method="band",
+            verdict="unidentifiable" if unresolved else resolved,  # type: ignore[arg-type]
+            z=z,
+            weights=np.full(len(z), 1 / len(z)),
+            optima=optima,
+            optimum_weights=shares,
+            explanation=tuple(explanation),
+            warnings=tuple(warnings),
+            diagnostics={"fields": reports, "log_density_lost_by_draws": loss},
+            details=details,
+        )
+
+
+def field_defaults(problem: Problem) -> tuple[GaussNewton, Band] | None:
+    """The search and the inference that suit unknown fields; `None` if it has none."""
+    return (GaussNewton(), Band()) if fields_of(problem._space) else None
+
+
+def _spread(
+    linearize: Linearizer, fields: list[Field], z: np.ndarray, normal: np.ndarray
+) -> _Spread:
+    for field in fields:
+        z = field.with_roughness(z, max(field.roughness(z), _LEAST_ROUGHNESS))
+    model = linearize(z)
+    draws = bent(linearize.problem, model, z + _posterior_steps(model, normal))
+    costs = [linearize.cost(draw) for draw in draws[:_CHECKED]]
+    return _Spread(model, draws, float(np.median(costs) - model.cost))
+
+
+def _posterior_steps(model: Quadratic, normal: np.ndarray) -> np.ndarray:
+    return model.power(normal, -0.5) / np.sqrt(model.prior)
+
+
+def _variances(
+    problem: Problem, field: Field, model: Quadratic, normal: np.ndarray
+) -> Float[np.ndarray, "2 points"]:
+    """Of the field's shape, under the prior and the posterior, to first order."""
+    variances, small = [], 1e-2
+    for steps in normal, _posterior_steps(model, normal):
+        values = values_at(problem, model.z + small * steps)[:, field.columns]
+        variances.append(np.var(values / values.mean(axis=1, keepdims=True), axis=0))
+    return np.array(variances)
+
+
+def _explain(
+    name: str, report: dict[str, Any], width: np.ndarray, heights: np.ndarray, unit: str
+) -> list[str]:
+    source = (
+        "chosen by the evidence" if report["weight_from"] == "evidence" else "given"
+    )
+    sentences = [
+        f"The {report['penalty'].replace('_', ' ')} of {name} is penalised with a "
+        f"weight of {report['weight']:.3g}, as {source}. Its 95% band is typically "
+        f"±{np.median(width):.1%} of its mean, and widest, ±{width.max():.1%}, at "
+        f"{heights[np.argmax(width)]:.3g} {unit}."
+    ]
+    if report["unresolved"] > _UNRESOLVED:
+        sentences.insert(
+            0,
+            f"The data do not determine {name}: very different profiles match them, "
+            "and the estimate is only the smoothest. Read the band, not the estimate. "
+            "A sensor at another height, or shaking richer in high frequencies, would "
+            "narrow it.",
+        )
+    return sentences
