@@ -10,7 +10,7 @@ from .._errors import InputError
 from .._sobol import normal_points
 from ..optimize._fit import NOT_CONVERGED, Fit
 from ..optimize._gauss_newton import GaussNewton, leading, settle
-from ..optimize._quadratic import Linearizer, Quadratic
+from ..optimize._quadratic import Linearizer, Quadratic, cost_at
 from ..problem._field import Field, fields_of
 from ..problem._problem import Problem, values_at
 from . import _weighted
@@ -23,13 +23,13 @@ from ._ridge import bent
 # A profile that is smooth where the data can see it may still hide damage where they
 # cannot. So the band allows this roughness even if the evidence asks for less.
 _LEAST_ROUGHNESS = 0.2
-_UNRESOLVED = 1 / 3  # Of the prior's spread, left by the data.
+_UNRESOLVED = 1 / 3  # The share of that roughness which the data may leave open.
 _CHECKED = 32
-_POOR_DRAWS = 10  # Times the loss of log density that a Gaussian's draws would have.
+_POOR_DRAWS = 10  # Times the loss of log-likelihood that a Gaussian's draws would have.
 
 
 class _Spread(NamedTuple):
-    """The draws around one optimum, and how far they fall under its log density."""
+    """The draws around one optimum, and how far they fall under its likelihood."""
 
     model: Quadratic
     z: Float[np.ndarray, "draws size"]
@@ -62,6 +62,7 @@ class Band(AbstractInference):
         if not fields:
             raise InputError("Band needs an UnknownField. Leave the method unset.")
         linearize = Linearizer(problem, seed)
+        linearize.calibrate(fit.z)
         found = leading([settle(linearize, z) for z in fit.points[:4]])
         shares = _weighted.normalized(np.array([f.model.log_evidence for f in found]))
         shares = shares[shares >= LEAST_WEIGHT] / shares[shares >= LEAST_WEIGHT].sum()
@@ -92,7 +93,7 @@ class Band(AbstractInference):
                 "penalty": field.coordinates.penalty,
                 "weight": field.coordinates.weight(optima[0][field.rows]),
                 "weight_from": "evidence" if field.automatic else "user",
-                "unresolved": float(np.sqrt(left[1].sum() / left[0].sum())),
+                "unresolved": float(np.sqrt(left[1].mean()) / _LEAST_ROUGHNESS),
             }
             width = (band[1] - band[0]) / (2 * profile.mean())
             explanation += _explain(field.name, report, width, heights, unit)
@@ -100,7 +101,8 @@ class Band(AbstractInference):
         warnings = beam_warnings(problem, optima[0])
         if not found[0].converged:
             warnings.append(NOT_CONVERGED)
-        if (loss := spreads[0].loss) > _POOR_DRAWS * problem.size / 2:
+        informed = max(np.sum(spreads[0].model.spectrum()[0] > 1), 1)
+        if (loss := spreads[0].loss) > _POOR_DRAWS * informed / 2:
             warnings.append(
                 "The drawn profiles fit the records less well than the estimate does, "
                 "so the band is approximate, and predictions from it scatter too much."
@@ -118,7 +120,7 @@ class Band(AbstractInference):
             optimum_weights=shares,
             explanation=tuple(explanation),
             warnings=tuple(warnings),
-            diagnostics={"fields": reports, "log_density_lost_by_draws": loss},
+            diagnostics={"fields": reports, "log_likelihood_lost_by_draws": loss},
             details=details,
         )
 
@@ -135,8 +137,11 @@ def _spread(
         z = field.with_roughness(z, max(field.roughness(z), _LEAST_ROUGHNESS))
     model = linearize(z)
     draws = bent(linearize.problem, model, z + _posterior_steps(model, normal))
-    costs = [linearize.cost(draw) for draw in draws[:_CHECKED]]
-    return _Spread(model, draws, float(np.median(costs) - model.cost))
+    best, *others = (
+        float(cost_at(point, linearize.problem, np.ones(()), np.zeros(())))
+        for point in (z, *draws[:_CHECKED])
+    )
+    return _Spread(model, draws, linearize.trust * float(np.median(others) - best))
 
 
 def _posterior_steps(model: Quadratic, normal: np.ndarray) -> np.ndarray:
@@ -146,12 +151,18 @@ def _posterior_steps(model: Quadratic, normal: np.ndarray) -> np.ndarray:
 def _variances(
     problem: Problem, field: Field, model: Quadratic, normal: np.ndarray
 ) -> Float[np.ndarray, "2 points"]:
-    """Of the field's shape, under the prior and the posterior, to first order."""
-    variances, small = [], 1e-2
-    for steps in normal, _posterior_steps(model, normal):
-        values = values_at(problem, model.z + small * steps)[:, field.columns]
+    """Of the field over its mean, before and after the data, to first order.
+
+    The roughness is the same for all, so that no choice of weight hides a blind spot.
+    """
+    scale = np.ones(problem.size)
+    scale[field.differences] = _LEAST_ROUGHNESS / field.roughness(model.z)
+    after = _posterior_steps(model._replace(factor=model.factor * scale), normal)
+    variances, small = [], 1e-2 / scale.max()
+    for steps in normal, after:
+        values = values_at(problem, model.z + small * scale * steps)[:, field.columns]
         variances.append(np.var(values / values.mean(axis=1, keepdims=True), axis=0))
-    return np.array(variances)
+    return np.array(variances) / small**2
 
 
 def _explain(

@@ -77,6 +77,7 @@ class GaussNewton(AbstractOptimizer):
                 ]
                 found = leading(found)[:_CARRIED]
                 points = [each.model.z for each in found]
+                linearize.calibrate(points[0], focus)
                 history.append(found[0].model.cost)
                 bar.update(1)
             found = leading([settle(linearize, z, self.max_steps) for z in points])

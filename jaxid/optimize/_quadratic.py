@@ -13,9 +13,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..problem._coordinates import AbstractNormalCoordinates, Vector
-from ..problem._field import FieldCoordinates, searched_rows
+from ..problem._field import FieldCoordinates, fields_of, searched_rows
 from ..problem._problem import Problem, assess
 
+_DOUBT = 0.03  # Errors of this share of a record count half.
+_LEAST_TRUST = 0.05
 _FIRST_RANK = 48
 _LARGEST_DENSE = 128
 _NEGLIGIBLE = 0.3  # A singular value; the priors' are 1.
@@ -72,6 +74,7 @@ class Linearizer:
         self.problem = problem
         self.searched = searched_rows(problem._space)
         self.simulations = self.failures = 0
+        self.trust = 1.0
         self._random = np.random.default_rng(seed)
         if matrix_free is None:
             matrix_free = problem.size > _LARGEST_DENSE
@@ -80,12 +83,15 @@ class Linearizer:
     def __call__(self, z: np.ndarray, focus: float = 1.0) -> Quadratic:
         while True:
             parts = _expand(self.problem, z, np.asarray(focus, float), self._probes)
-            cost, gradient, prior_gradient, prior, factor = jax.device_get(parts)
+            (cost, gradient, factor), of_prior = jax.device_get(parts)
+            prior_cost, prior_gradient, prior = of_prior
+            cost = self.trust * cost + prior_cost
+            gradient = self.trust * gradient + prior_gradient
             self.simulations += 1
             if not np.isfinite(cost + gradient.sum() + factor.sum()):
                 self.failures += 1
                 return Quadratic(z, np.inf, 0 * z, 0 * z, 1 + 0 * z, 0 * z[None])
-            factor = factor * self.searched
+            factor = factor * self.searched * np.sqrt(self.trust)
             if len(factor) > len(z):
                 factor = np.linalg.qr(factor, mode="r")
             gradients = gradient * self.searched, prior_gradient * self.searched
@@ -95,10 +101,32 @@ class Linearizer:
 
     def cost(self, z: np.ndarray, focus: float = 1.0) -> float:
         """The cost alone, which is many times cheaper than its quadratic model."""
-        cost = float(cost_at(z, self.problem, np.asarray(focus, float), np.ones(())))
+        shares = np.asarray(focus, float), np.asarray(1 / self.trust)
+        cost = self.trust * float(cost_at(z, self.problem, *shares))
         self.simulations += 1
         self.failures += not np.isfinite(cost)
         return cost if np.isfinite(cost) else np.inf
+
+    def calibrate(self, z: np.ndarray, focus: float = 1.0) -> None:
+        """Set the `trust`, the power of the likelihood, from the errors left at `z`.
+
+        A field can bend to any error of the model, however small, and errors far under
+        a record's usual noise are likelier the model's than the sensor's. They do not
+        average out over the samples, so they must count for less.
+        """
+        if not fields_of(self.problem._space):
+            return
+        fitted = np.concatenate(
+            [
+                np.ravel(term.data.observed * (term.data.reach[:, None] <= focus))
+                for term in self.problem._terms
+            ]
+        )
+        variance = np.mean(np.asarray(self.problem.residuals(z))[fitted > 0] ** 2)
+        if np.isfinite(variance):
+            self.trust = float(
+                max(_LEAST_TRUST, 1 - _DOUBT**2 / (variance + _DOUBT**2))
+            )
 
     def _rank_sufficed(self, model: Quadratic) -> bool:
         values, directions = model.spectrum()
@@ -131,7 +159,7 @@ def _expand(
     z: Vector,
     focus: ArrayLike,
     probes: Float[Array, "rank size"] | None,
-) -> tuple[Array, ...]:
+) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     def scored(z: Vector) -> tuple[Array, Array]:
         log_likelihood, scores, _ = assess(problem, z, focus)
         return -log_likelihood, scores
@@ -148,7 +176,7 @@ def _expand(
         (rows,) = jax.vmap(pull)((of_cost, jnp.pad(basis, ((1, 0), (0, 0)))))
         gradient, factor = rows[0], rows[1:]
     log_prior, slope = jax.value_and_grad(problem._space.log_prior)(z)
-    return cost - log_prior, gradient - slope, -slope, _prior(problem, z), factor
+    return (cost, gradient, factor), (-log_prior, -slope, _prior(problem, z))
 
 
 def _prior(problem: Problem, z: Vector) -> Vector:
