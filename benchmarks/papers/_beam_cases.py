@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
@@ -85,9 +86,10 @@ def problem(
     noise: float = 0.0,
     seed: int = 0,
     points: int = POINTS,
-    **prior: object,
+    guess: float = 1.0,
+    **prior: Any,
 ) -> jaxid.Problem:
-    """`noise` is a share of each response's RMS."""
+    """`noise` is a share of each response's RMS; `guess` scales the prior's centre."""
     base, random = base_displacement(excitation), np.random.default_rng(seed)
     measured = {}
     for place in places:
@@ -95,7 +97,7 @@ def problem(
         noisy = clean + noise * clean.std() * random.normal(size=SAMPLES)
         sensor = jaxid.AbsoluteDisplacement(height=place * HEIGHT)
         measured[sensor] = jaxid.Record(noisy, base.dt, unit="m")
-    mean = dist.LogNormal(np.log(STIFFNESS), 0.7)
+    mean = dist.LogNormal(np.log(guess * STIFFNESS), 0.7)
     beam = jaxid.ShearBeam(HEIGHT, MASS, jaxid.UnknownField(mean, points, **prior))
     shaking = jaxid.Experiment(
         measured=measured,

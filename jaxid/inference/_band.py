@@ -21,7 +21,9 @@ from ._method import AbstractInference
 from ._ridge import bent
 
 # A profile that is smooth where the data can see it may still hide damage where they
-# cannot. So the band allows this roughness even if the evidence asks for less.
+# cannot, and damage is more local than a Gaussian prior expects. So the band allows
+# more roughness than the evidence asks for, and never less than a least one.
+_MARGIN = 2.0
 _LEAST_ROUGHNESS = 0.2
 _UNRESOLVED = 1 / 3  # The share of that roughness which the data may leave open.
 _CHECKED = 32
@@ -134,7 +136,7 @@ def _spread(
     linearize: Linearizer, fields: list[Field], z: np.ndarray, normal: np.ndarray
 ) -> _Spread:
     for field in fields:
-        z = field.with_roughness(z, max(field.roughness(z), _LEAST_ROUGHNESS))
+        z = field.with_roughness(z, max(_MARGIN * field.roughness(z), _LEAST_ROUGHNESS))
     model = linearize(z)
     draws = bent(linearize.problem, model, z + _posterior_steps(model, normal))
     best, *others = (
