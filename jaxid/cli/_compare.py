@@ -1,0 +1,18 @@
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..inference._evidence import compare
+from ..report._storage import load
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser("compare", help="rank model classes by their evidence")
+    parser.add_argument(
+        "results", type=Path, nargs="+", help='of studies run with name = "smc"'
+    )
+    parser.set_defaults(command=_compare)
+
+
+def _compare(options: argparse.Namespace) -> None:
+    print(compare({str(path): load(path) for path in options.results}))
