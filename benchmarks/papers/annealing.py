@@ -1,23 +1,24 @@
 """Modified against standard annealing on Bouc-Wen storeys, at equal simulations."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 import numpyro.distributions as dist
 
 import jaxid
+from jaxid.problem._problem import values_at
 
 from .._figures import Figure
 from ._given_step import GivenStep
 
-SEEDS = range(20)
+RUNS = 20
 DURATION = 10.0
 # Dy, A, β, γ and n, from the paper's Table 2.
 TRUTH = np.array([0.1, 1.0, 0.5, 0.5, 3.0])
 COMBINATIONS = ("A", "n", "β/Dyⁿ", "γ/Dyⁿ")
 # Stiffness and yield displacement of three storeys that all yield.
 STOREYS = np.array([[9e6, 7e6, 5e6], [0.012, 0.010, 0.008]])
-STANDARD_RADII = (0.1, 0.03, 0.01, 0.003)
+STANDARD_RADII = (0.1, 0.03, 0.01)
 
 
 def one_storey() -> jaxid.Problem:
@@ -33,11 +34,11 @@ def one_storey() -> jaxid.Problem:
 
     bounds = [(0.03, 0.2), (0.4, 2), (0.1, 1.5), (0.1, 1.5), (1, 5)]
     model = building(*(jaxid.Unknown(dist.Uniform(*pair)) for pair in bounds))
-    return _problem(model, building(*TRUTH), [jaxid.Displacement(1)], 0.4)
+    return _problem(model, building(*TRUTH), [jaxid.Displacement(1)], 0.4, 0.0)
 
 
-def three_storeys() -> jaxid.Problem:
-    """Each storey's stiffness and yield displacement, from the drifts."""
+def three_storeys(noise: float = 0.0) -> jaxid.Problem:
+    """Each storey's stiffness and yield displacement, from drifts with Gaussian noise."""
 
     def building(stiffness: object, yield_displacement: object) -> object:
         storey = jaxid.BoucWen(
@@ -50,11 +51,11 @@ def three_storeys() -> jaxid.Problem:
         jaxid.Unknown(dist.LogUniform(0.002, 0.05), 3),
     )
     sensors = [jaxid.Drift(storey) for storey in (1, 2, 3)]
-    return _problem(model, building(*STOREYS), sensors, 1.0)
+    return _problem(model, building(*STOREYS), sensors, 1.0, noise)
 
 
 def _problem(
-    model: object, truth: object, sensors: list, scale: float
+    model: object, truth: object, sensors: list, scale: float, noise: float
 ) -> jaxid.Problem:
     samples = jaxid.el_centro().samples[: round(DURATION / 0.02) + 1]
     shaking = {
@@ -63,6 +64,69 @@ def _problem(
     }
     solver = GivenStep(2)
     response = jaxid.simulate(truth, sensors, solver=solver, **shaking)
-    measured = {sensor: response.record(sensor) for sensor in sensors}
+    values = np.asarray(response.values)
+    normal = np.random.default_rng(0).normal(size=values.shape)
+    columns = (values + noise * values.std(axis=0) * normal).T
+    measured = {
+        sensor: jaxid.Record(column, 0.02, unit="m")
+        for sensor, column in zip(sensors, columns, strict=True)
+    }
     experiment = jaxid.Experiment(measured=measured, **shaking)
     return jaxid.Problem(model, experiment, solver=solver)
+
+
+def run() -> Iterator[Figure]:
+    problem = one_storey()
+    modified, standard = yield from _compare("one storey", problem, 6000)
+    for label, found in (("modified", modified), ("standard", standard)):
+        ratios = _combinations(values_at(problem, found.points)) / _combinations(TRUTH)
+        for name, errors in zip(COMBINATIONS, 100 * np.abs(ratios - 1).T, strict=True):
+            limit = 1.0 if found is modified else None
+            yield _spread(f"one storey, {label}: error in {name} (%)", errors, limit)
+    errors = np.abs(values_at(problem, modified.points)[:, 0] / TRUTH[0] - 1)
+    yield _spread("one storey, modified: error in Dy, unidentifiable (%)", 100 * errors)
+
+    problem = three_storeys()
+    modified, standard = yield from _compare("three storeys", problem, 1500)
+    for label, found in (("modified", modified), ("standard", standard)):
+        errors = np.abs(values_at(problem, found.points) / STOREYS.ravel() - 1)
+        name, limit = f"three storeys, {label}", 1.0 if found is modified else None
+        yield _spread(f"{name}: worst parameter (%)", 100 * errors.max(axis=1), limit)
+
+
+def _compare(
+    name: str, problem: jaxid.Problem, steps: int
+) -> Generator[Figure, None, tuple[jaxid.Fit, jaxid.Fit]]:
+    """Each chain is one run, with its own start and random numbers."""
+
+    def anneal(**options: object) -> jaxid.Fit:
+        method = jaxid.Annealing(chains=RUNS, steps=steps, tolerance=0, **options)
+        return jaxid.fit(problem, method, progress=False)
+
+    def errors(found: jaxid.Fit) -> np.ndarray:
+        return 100 * np.sqrt(found.details["cost"])
+
+    modified = anneal()
+    # The baseline gets the best of several neighbourhoods, chosen with hindsight.
+    baselines = {r: anneal(adaptive=False, radius=r) for r in STANDARD_RADII}
+    radius = min(baselines, key=lambda r: np.median(errors(baselines[r])[-1]))
+    ours, theirs = errors(modified), errors(baselines[radius])
+    for stage in (len(ours) // 10 - 1, len(ours) // 2 - 1, -1):
+        spent = modified.details["simulations"][stage, 0]
+        what = f"response error after {spent} simulations (%)"
+        yield _spread(f"{name}, modified: {what}", ours[stage])
+        yield _spread(f"{name}, standard at radius {radius}: {what}", theirs[stage])
+    ratio = np.median(theirs[-1]) / np.median(ours[-1])
+    yield Figure(f"{name}: final error, standard over modified", ratio, at_least=1)
+    return modified, baselines[radius]
+
+
+def _combinations(values: np.ndarray) -> np.ndarray:
+    dy, a, beta, gamma, n = values.T
+    return np.array([a, n, beta / dy**n, gamma / dy**n]).T
+
+
+def _spread(name: str, errors: np.ndarray, at_most: float | None = None) -> Figure:
+    low, median, high = np.quantile(errors, [0.1, 0.5, 0.9])
+    note = f"10% to 90% of runs: {low:.2g} to {high:.2g}"
+    return Figure(name, median, at_most=at_most, note=note)

@@ -193,7 +193,9 @@ def _default_fit() -> Iterator[Figure]:
         )
 
     for noise in (0.01, 0.03):
-        found = [_estimate(five_storeys(noise=noise, seed=s), None, s) for s in NOISE_SEEDS]
+        found = [
+            _estimate(five_storeys(noise=noise, seed=s), None, s) for s in NOISE_SEEDS
+        ]
         errors = _norms(np.array(found) - truth)
         bounds = _norms(noise * _cramer_rao()[None])[:, 0]
         for kind, each, bound in zip(
