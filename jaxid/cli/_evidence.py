@@ -7,12 +7,12 @@ from ..report._storage import load
 
 
 def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("compare", help="rank model classes by their evidence")
+    parser = commands.add_parser("evidence", help="rank model classes by their evidence")
     parser.add_argument(
         "results", type=Path, nargs="+", help='of studies run with name = "smc"'
     )
-    parser.set_defaults(command=_compare)
+    parser.set_defaults(command=_evidence)
 
 
-def _compare(options: argparse.Namespace) -> None:
+def _evidence(options: argparse.Namespace) -> None:
     print(compare({str(path): load(path) for path in options.results}))
