@@ -78,7 +78,7 @@ def bands() -> Iterator[Figure]:
                 f"{name}: % of the height where the 95% band holds the truth",
                 100 * float(np.mean((low <= exact) & (exact <= high))),
                 at_least=90,
-                note=f"median half-width {np.median(high - low) / exact.mean() / 2:.0%}",
+                note=f"median width {np.median(high - low) / exact.mean():.0%}",
             )
 
 

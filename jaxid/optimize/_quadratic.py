@@ -15,9 +15,8 @@ from jaxtyping import Array, ArrayLike, Float
 from ..problem._coordinates import AbstractNormalCoordinates, Vector
 from ..problem._field import FieldCoordinates, fields_of, searched_rows
 from ..problem._problem import Problem, assess
+from ._trust import trust_at
 
-_DOUBT = 0.03  # Errors of this share of a record count half.
-_LEAST_TRUST = 0.05
 _FIRST_RANK = 48
 _LARGEST_DENSE = 128
 _NEGLIGIBLE = 0.3  # A singular value; the priors' are 1.
@@ -108,25 +107,9 @@ class Linearizer:
         return cost if np.isfinite(cost) else np.inf
 
     def calibrate(self, z: np.ndarray, focus: float = 1.0) -> None:
-        """Set the `trust`, the power of the likelihood, from the errors left at `z`.
-
-        A field can bend to any error of the model, however small, and errors far under
-        a record's usual noise are likelier the model's than the sensor's. They do not
-        average out over the samples, so they must count for less.
-        """
-        if not fields_of(self.problem._space):
-            return
-        fitted = np.concatenate(
-            [
-                np.ravel(term.data.observed * (term.data.reach[:, None] <= focus))
-                for term in self.problem._terms
-            ]
-        )
-        variance = np.mean(np.asarray(self.problem.residuals(z))[fitted > 0] ** 2)
-        if np.isfinite(variance):
-            self.trust = float(
-                max(_LEAST_TRUST, 1 - _DOUBT**2 / (variance + _DOUBT**2))
-            )
+        """Set `trust`, the power of the likelihood, from the errors left at `z`."""
+        if fields_of(self.problem._space):
+            self.trust = trust_at(self.problem, z, focus)
 
     def _rank_sufficed(self, model: Quadratic) -> bool:
         values, directions = model.spectrum()
