@@ -7,6 +7,10 @@ import numpy as np
 from ..problem._field import ROUGHNESS_LOG_SD, ROUGHNESS_MEDIAN, Field
 from ._quadratic import Quadratic
 
+# A positive profile can hardly vary by more than its mean. Evidence for more than that
+# comes from a model that does not suit the data.
+_MOST_ROUGHNESS = 1.0
+
 
 def best_roughness(model: Quadratic, field: Field, reach: float) -> float:
     """The most probable roughness within a factor `reach` of the present one.
@@ -34,4 +38,5 @@ def best_roughness(model: Quadratic, field: Field, reach: float) -> float:
     misfit = (whitened[:, 0] @ axes) ** 2 / variances + np.log(variances)
     roughness = factors * field.roughness(model.z)
     unusual = (np.log(roughness) - math.log(ROUGHNESS_MEDIAN)) / ROUGHNESS_LOG_SD
-    return float(roughness[np.argmin(misfit.sum(axis=1) + unusual**2)])
+    best = roughness[np.argmin(misfit.sum(axis=1) + unusual**2)]
+    return float(min(best, _MOST_ROUGHNESS))
