@@ -1,11 +1,17 @@
 from .analysis._linearization import EquivalentLinear, equivalent_linear
-from .analysis._specimens import Scatter, SpecimenPrediction, predict_specimen, scatter
-from .inference._evidence import Comparison, compare
+from .analysis._specimens import (
+    SpecimenDistribution,
+    SpecimenPrediction,
+    predict_specimen,
+    specimen_distribution,
+)
+from .inference._evidence import ModelComparison, compare_models
 from .inference._interop import to_arviz, to_numpyro
 from .inference._metropolis import Metropolis
 from .inference._nuts import NUTS
 from .inference._sample import sample, update
 from .inference._smc import SMC
+from .models._surrogate import Surrogate, fit_surrogate
 from .problem._frf import FRFExperiment
 from .problem._modal import ModalExperiment
 from .problem._modal_noise import ModalNoise
@@ -17,25 +23,27 @@ from .signals._spectra import estimate_frf
 __all__ = [
     "NUTS",
     "SMC",
-    "Comparison",
     "EquivalentLinear",
     "FRFExperiment",
     "Level",
     "Metropolis",
     "ModalExperiment",
     "ModalNoise",
+    "ModelComparison",
     "Population",
     "Resonance",
-    "Scatter",
+    "SpecimenDistribution",
     "SpecimenPrediction",
+    "Surrogate",
     "Varying",
-    "compare",
+    "compare_models",
     "equivalent_linear",
     "estimate_frf",
     "fit_resonance",
+    "fit_surrogate",
     "predict_specimen",
     "sample",
-    "scatter",
+    "specimen_distribution",
     "to_arviz",
     "to_numpyro",
     "update",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 
@@ -28,8 +29,8 @@ TRUTH = {
 }
 # The paper says only that its uniform priors are wide.
 RANGES = {
-    "a": (0.0, 30.0),
-    "b": (-300.0, -100.0),
+    "a": (10.0, 20.0),
+    "b": (-300.0, -200.0),
     "k2_loc": (1800.0, 2200.0),
     "k2_scale": (5.0, 100.0),
     "delta_d": (0.5, 6.0),
@@ -106,6 +107,38 @@ def case_3(measured: np.ndarray, levels: np.ndarray = LEVELS) -> jaxid.Populatio
     return jaxid.Population(
         model(*varying_springs(uniform_priors())),
         jaxid.ModalExperiment(measured.reshape(-1, 3)),
+        specimens=np.repeat(np.arange(count), tests),
+        levels=np.broadcast_to(levels, (count, tests)).ravel(),
+        noise=jaxid.WhiteNoise(NOISE),
+    )
+
+
+def closed_form(k2: Any, k4: Any, k5: Any) -> Any:
+    """`frequencies` from the roots of the cubic, which suits thousands of tests."""
+    a, b, c = 1000 + k2 + k5, k2 + 2000 + k4, 2000 + k5
+    mean = (a + b + c) / 3
+    a, b, c = a - mean, b - mean, c - mean
+    radius = jnp.sqrt((a**2 + b**2 + c**2 + 2 * (k2**2 + 2000**2 + k5**2)) / 6)
+    determinant = a * b * c - 4000 * k2 * k5 - a * 2000**2 - b * k5**2 - c * k2**2
+    angle = jnp.arccos(determinant / (2 * radius**3)) / 3
+    cosine, sine = radius * jnp.cos(angle), 3**0.5 * radius * jnp.sin(angle)
+    roots = jnp.stack([-cosine - sine, sine - cosine, 2 * cosine], axis=-1)
+    return jnp.sqrt((jnp.asarray(mean)[..., None] + roots) / MASS) / (2 * np.pi)
+
+
+def _of_springs(springs: Mapping[str, Any]) -> Any:
+    return closed_form(**springs)
+
+
+def quick_case_3(measured: np.ndarray, levels: np.ndarray = LEVELS) -> jaxid.Population:
+    """The same posterior as `case_3`, through `closed_form`."""
+    count, tests, _ = measured.shape
+    return jaxid.Population(
+        dict(zip(("k2", "k4", "k5"), varying_springs(uniform_priors()), strict=True)),
+        [
+            jaxid.StaticExperiment(_of_springs, row)
+            for row in measured.reshape(-1, 1, 3)
+        ],
         specimens=np.repeat(np.arange(count), tests),
         levels=np.broadcast_to(levels, (count, tests)).ravel(),
         noise=jaxid.WhiteNoise(NOISE),

@@ -17,10 +17,11 @@ from ..inference._posterior import Posterior
 from ..inference._sample import problem_of
 from ..problem._hierarchy import Family
 from ..problem._population import Population, hierarchy_of
+from ..problem._problem import Problem
 from ..problem._unknown import fill
 
 
-class Scatter(NamedTuple):
+class SpecimenDistribution(NamedTuple):
     """The distribution of a `Varying` value over specimens, as densities at `values`.
 
     Attributes:
@@ -62,9 +63,9 @@ class SpecimenPrediction:
         return _weighted.interval(self.draws, np.ones(len(self.draws)), level)
 
 
-def scatter(
+def specimen_distribution(
     posterior: Posterior, name: str, values: ArrayLike | None = None, *, seed: int = 0
-) -> Scatter:
+) -> SpecimenDistribution:
     """The plausible, optimal and predictive distributions of a `Varying` value.
 
     Args:
@@ -74,11 +75,7 @@ def scatter(
         seed: chooses the plausible draws.
     """
     hierarchy = hierarchy_of(_population(posterior))
-    entries = {
-        family.name + (f"[{','.join(map(str, at))}]" if at else ""): (family, row)
-        for family in hierarchy.families
-        for row, at in enumerate(np.ndindex(family.shape))
-    }
+    entries = varying_entries(_population(posterior))
     if name not in entries:
         raise InputError(f"No Varying is called {name!r}. {suggestion(name, entries)}")
     (family, row), shared = (
@@ -92,7 +89,7 @@ def scatter(
         values = np.linspace(*np.quantile(fresh, [0.001, 0.999]), 256)
     values = np.atleast_1d(np.asarray(values, dtype=float))
     densities = np.asarray(_densities(family, shared, values)[..., row])
-    return Scatter(
+    return SpecimenDistribution(
         name, values, densities[1:], densities[0], densities[1:].mean(axis=0)
     )
 
@@ -165,6 +162,15 @@ def predict_specimen(
         )
     tables = tables[solved, :, 0] if tables.shape[2] == 1 else tables[solved]
     return SpecimenPrediction(at, batch.labels, batch.units, tables, tuple(warnings))
+
+
+def varying_entries(population: Problem) -> dict[str, tuple[Family, int]]:
+    """The family and the place in it of each value that a specimen has."""
+    return {
+        family.name + (f"[{','.join(map(str, at))}]" if at else ""): (family, row)
+        for family in hierarchy_of(population).families
+        for row, at in enumerate(np.ndindex(family.shape))
+    }
 
 
 def _population(posterior: Posterior) -> Population:

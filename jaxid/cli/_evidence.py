@@ -2,12 +2,14 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from ..inference._evidence import compare
+from ..inference._evidence import compare_models
 from ..report._storage import load
 
 
 def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("evidence", help="rank model classes by their evidence")
+    parser = commands.add_parser(
+        "evidence", help="rank model classes by their evidence"
+    )
     parser.add_argument(
         "results", type=Path, nargs="+", help='of studies run with name = "smc"'
     )
@@ -15,4 +17,4 @@ def add_commands(commands: Any) -> None:
 
 
 def _evidence(options: argparse.Namespace) -> None:
-    print(compare({str(path): load(path) for path in options.results}))
+    print(compare_models({str(path): load(path) for path in options.results}))

@@ -15,7 +15,7 @@ from ._smc import SMC, without_evidence
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class ModelComparison:
     """Model classes by name, the most probable first.
 
     Attributes:
@@ -45,14 +45,14 @@ class Comparison:
         ]
 
 
-def compare(
+def compare_models(
     classes: Mapping[str, Problem | Posterior],
     method: SMC | None = None,
     *,
     priors: Mapping[str, float] | None = None,
     seed: int = 0,
     progress: bool | None = None,
-) -> Comparison:
+) -> ModelComparison:
     """The probability of each model class, from its evidence.
 
     Args:
@@ -67,7 +67,7 @@ def compare(
     """
     if not isinstance(classes, Mapping) or not classes:
         raise InputError(
-            "compare takes a mapping from names to problems or posteriors."
+            "compare_models takes a mapping from names to problems or posteriors."
         )
     priors = dict.fromkeys(classes, 1.0) if priors is None else priors
     if set(priors) != set(classes) or not all(0 < p < np.inf for p in priors.values()):
@@ -91,7 +91,7 @@ def compare(
     scores = {n: found[n]["log_evidence"] + np.log(priors[n]) for n in classes}
     names = sorted(classes, key=lambda name: -scores[name])
     shares = _weighted.normalized(np.array([scores[name] for name in names]))
-    return Comparison(
+    return ModelComparison(
         probabilities=dict(zip(names, shares.tolist(), strict=True)),
         log_evidences={name: found[name]["log_evidence"] for name in names},
         errors={name: found[name]["log_evidence_error"] for name in names},

@@ -41,7 +41,7 @@ class SMC(AbstractInference):
 
     Particles drawn from the priors are weighted, resampled and moved while the
     likelihood's power rises from 0 to 1. They need no gradient, and are spread over
-    all devices. The evidence is `diagnostics["log_evidence"]`; see `compare`.
+    all devices. The evidence is `diagnostics["log_evidence"]`; see `compare_models`.
 
     Attributes:
         particles: how many. The evidence's error falls with their square root.
