@@ -15,6 +15,8 @@ from .._figures import Figure, shared_path
 
 HEIGHT, STOREYS = 174.65, 42
 FLOORS = {"i": 25, "c": 42}
+HEIGHTS = [HEIGHT * floor / STOREYS for floor in FLOORS.values()]
+BAND = (0.1, 1.5)
 REFERENCE_HZ = (0.199, 0.606, 1.119)
 REFERENCE_NRMSE = (0.22, 0.27)
 
@@ -25,26 +27,39 @@ def _record(channel: str, scale: float = 1.0) -> jaxid.Record:
     return record.detrend().resample(0.1)
 
 
-def _problem(model: object, sensors: list[Any]) -> jaxid.Problem:
-    quake = jaxid.Experiment(
-        ground=_record("k", scale=-1.0),
-        measured=dict(zip(sensors, map(_record, FLOORS), strict=True)),
-        band=(0.1, 1.5),
-    )
+def _displacement(record: jaxid.Record) -> jaxid.Record:
+    for _ in range(2):
+        record = record.to_si().band(0.08, 4.0).integrate().band(0.08, 4.0)
+    return record
+
+
+def _accelerations(model: object, places: list[dict[str, Any]]) -> jaxid.Problem:
+    sensors = [jaxid.AbsoluteAcceleration(**place) for place in places]
+    measured = dict(zip(sensors, map(_record, FLOORS), strict=True))
+    quake = jaxid.Experiment(ground=_record("k", -1.0), measured=measured, band=BAND)
     return jaxid.Problem(model, quake)
 
 
-def beam_problem() -> jaxid.Problem:
+def _beam() -> jaxid.ShearBeam:
     """The mass is not published, so the stiffness is per unit of it, in m²/s²."""
-    beam = jaxid.ShearBeam(
+    return jaxid.ShearBeam(
         HEIGHT,
         mass=1.0,
         stiffness=jaxid.UnknownField(dist.LogUniform(2e3, 2e5), STOREYS + 1),
-        damping=jaxid.ModalDamping(jaxid.Unknown(dist.LogUniform(0.005, 0.2), 6)),
+        damping=jaxid.ModalDamping(jaxid.Unknown(dist.LogUniform(0.005, 0.2))),
         mode_count=6,
     )
-    heights = [HEIGHT * floor / STOREYS for floor in FLOORS.values()]
-    return _problem(beam, [jaxid.AbsoluteAcceleration(height=h) for h in heights])
+
+
+def beam_problem() -> jaxid.Problem:
+    """Of displacements, as in Udwadia and Shah (1975); they show the first mode best."""
+    measured = {
+        jaxid.AbsoluteDisplacement(height=height): _displacement(_record(channel))
+        for height, channel in zip(HEIGHTS, FLOORS, strict=True)
+    }
+    base = {jaxid.BaseDisplacement(): _displacement(_record("k", -1.0))}
+    quake = jaxid.Experiment(loads=base, measured=measured, band=BAND)
+    return jaxid.Problem(_beam(), quake)
 
 
 def modal_problem() -> jaxid.Problem:
@@ -54,7 +69,7 @@ def modal_problem() -> jaxid.Problem:
         damping_ratio=jaxid.Unknown(dist.LogUniform(0.005, 0.2), 4),
         participation=jaxid.Unknown(dist.Normal(0, 1), (2, 4)),
     )
-    return _problem(model, [jaxid.AbsoluteAcceleration(dof=dof) for dof in (1, 2)])
+    return _accelerations(model, [{"dof": 1}, {"dof": 2}])
 
 
 def _figures(
@@ -76,7 +91,7 @@ def _figures(
             f"Chevron, {name}: nrmse at floor {floor}",
             fit.nrmse,
             at_most=slack and slack * reference,
-            note=f"four free modes in SciPy: {reference}",
+            note=f"four free modes in SciPy, on accelerations: {reference}",
         )
 
 
@@ -92,5 +107,12 @@ def run() -> Iterator[Figure]:
             profile[floor],
             note=f"95% band {band[0, floor]:.3g} to {band[1, floor]:.3g}",
         )
+    by_acceleration = _accelerations(_beam(), [{"height": h} for h in HEIGHTS])
+    found = jaxid.fit(by_acceleration, jaxid.GaussNewton(), progress=False)
+    yield Figure(
+        "Chevron, shear beam fitted to accelerations: mode 1, Hz",
+        float(found.model.modes().frequencies[0]),
+        note="the beam gives up the first mode to match the next two",
+    )
     modal = jaxid.identify(modal_problem(), progress=False)
     yield from _figures("modal model", modal, 1.1)
