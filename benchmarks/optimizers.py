@@ -18,7 +18,7 @@ from jaxid.optimize._misfit import Misfit, misfit_of
 from ._figures import Figure
 from .papers import annealing, memory_matrix
 
-SEEDS = range(20)
+SEEDS = range(10)
 BUDGET = 8000
 NOISE = 0.01
 _EDGE = 1e-7

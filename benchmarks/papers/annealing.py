@@ -38,7 +38,7 @@ def one_storey() -> jaxid.Problem:
 
 
 def three_storeys(noise: float = 0.0) -> jaxid.Problem:
-    """Each storey's stiffness and yield displacement, from drifts with Gaussian noise."""
+    """Each storey's stiffness and yield displacement, from its noisy drift."""
 
     def building(stiffness: object, yield_displacement: object) -> object:
         storey = jaxid.BoucWen(

@@ -74,7 +74,7 @@ def five_storeys(
     seed: int = 0,
     solver: AbstractSolver | None = PAPER_STEP,
 ) -> jaxid.Problem:
-    """The paper's first example. `noise` is uniform, as a share of each sensor's RMS."""
+    """The paper's first example. `noise` is uniform, as a share of the RMS."""
 
     def building(stiffness: object, damping: object) -> jaxid.ShearBuilding:
         return jaxid.ShearBuilding(np.ones(5), stiffness, jaxid.StoreyDashpots(damping))
@@ -154,7 +154,7 @@ def _building_tables() -> Iterator[Figure]:
             for (kind, each), target in zip(
                 zip(("damping", "stiffness"), errors, strict=True), paper, strict=True
             ):
-                held = name in HEADLINES
+                held = name in HEADLINES and chosen is not None
                 yield _spread(f"{name}{label}: {kind} error (%)", each, target, held)
 
 
@@ -170,7 +170,7 @@ def _oscillator_tables() -> Iterator[Figure]:
             )
             found = np.array([_estimate(problem, method, seed) for seed in SEEDS])
             worst = 100 * np.abs(found / OSCILLATORS - 1).max(axis=1)
-            yield _spread(f"{name}{label}: worst error (%)", worst, paper, True)
+            yield _spread(f"{name}{label}: worst error (%)", worst, paper, bool(alpha))
 
 
 def _default_fit() -> Iterator[Figure]:

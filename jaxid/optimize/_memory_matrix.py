@@ -17,7 +17,7 @@ from ._least_squares import join, take
 from ._misfit import Misfit, Outcome, as_search, errors_at, misfit_of
 
 _PAPER_POOL = 51
-_ALPHA_SHARES = np.logspace(-3, -27, 13)  # Of the largest eigenvalue of RᵀR.
+_ALPHA_SHARES = np.logspace(-2, -20, 10)  # Of the largest eigenvalue of RᵀR.
 _POOLS_PER_BATCH = 8
 
 
@@ -169,13 +169,19 @@ def recall(
     """`P Rᵀ (R Rᵀ + αI)⁻¹ r` for one α, or else for each of a ladder, with the αs.
 
     The thin SVD works on the small side, and does not square the condition number.
+    The ladder's maps act about the pool's mean. About zero, as in the paper, noise in
+    the response's amplitude would scale every parameter.
     """
+    origin = np.zeros(parameters.shape[1])
+    if alpha is None:
+        origin, mean = parameters.mean(axis=0), responses.mean(axis=0)
+        responses, measured = responses - mean, measured - mean
     left, values, right = np.linalg.svd(responses, full_matrices=False)
     alphas = _ALPHA_SHARES * values[0] ** 2 if alpha is None else np.array([alpha])
     resolved = values > np.finfo(values.dtype).eps * values[0]
     gains = values[resolved] / (values[resolved] ** 2 + alphas[:, None])
     mixtures = (gains * (right[resolved] @ measured)) @ left[:, resolved].T
-    return mixtures @ parameters, alphas
+    return origin + mixtures @ (parameters - origin), alphas
 
 
 class _Trials(NamedTuple):

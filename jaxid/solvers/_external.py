@@ -86,8 +86,14 @@ class _ExternalSystem(AbstractSystem):
     def solver(self) -> AbstractSolver:
         return _ExternalSolver()
 
-    def initial_state(self, displacement: Value, velocity: Value) -> Any:
-        return as_array(displacement), as_array(velocity)
+    def initial_state(self, displacement: Value, velocity: Value) -> Array:
+        given = as_array(displacement), as_array(velocity)
+        if len({part.shape for part in given if part.size > 1}) > 1:
+            raise InputError(
+                "initial_displacement and initial_velocity differ in length. Give one "
+                "value for each degree of freedom, or one for all."
+            )
+        return jnp.stack(jnp.broadcast_arrays(*given))
 
     def vector_field(self, t: Array, state: Array, inputs: Array) -> NoReturn:
         raise InputError("An ExternalModel integrates itself. Leave solver unset.")
@@ -97,7 +103,7 @@ class _ExternalSystem(AbstractSystem):
 
 
 class _ExternalSolver(AbstractSolver):
-    def solve(self, system: Any, drive: Drive, state: Any) -> Solution:
+    def solve(self, system: Any, drive: Drive, state: Array) -> Solution:
         arguments = system.parameters, state, drive.coefficients[:, 0], drive.dt
         leaves, structure = jax.tree.flatten(arguments)
         call = _Call(

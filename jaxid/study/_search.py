@@ -1,4 +1,4 @@
-"""The searches without gradients, in study files."""
+"""The searches without gradients, and external simulators, in study files."""
 
 import functools
 from typing import Any
@@ -10,6 +10,8 @@ from ..optimize._annealing import Annealing
 from ..optimize._base import AbstractOptimizer
 from ..optimize._memory_matrix import MemoryMatrix
 from ..problem._problem import Recipe
+from ..solvers._external import ExternalModel
+from ._python import load_object
 from ._table import Table, is_number
 from ._vocabulary import Plan, Vocabulary, problem_from
 
@@ -41,6 +43,13 @@ def _annealing(table: Table, recipe: Recipe) -> Plan:
     return _plan(table, recipe, Annealing, options)
 
 
+def _external(table: Table) -> ExternalModel:
+    table.only("file", "name", "parameters", "step")
+    given = table.table("parameters")
+    parameters = {name: given.value(name) for name in given.entries}
+    return ExternalModel(load_object(table), parameters, **table.options(step=float))
+
+
 def _plan(
     table: Table, recipe: Recipe, kind: type[AbstractOptimizer], options: dict[str, Any]
 ) -> Plan:
@@ -61,5 +70,6 @@ def _arrays(table: Table, *keys: str) -> dict[str, np.ndarray]:
 
 
 VOCABULARY = Vocabulary(
-    methods={"memory_matrix": _memory_matrix, "annealing": _annealing}
+    models={"external": _external},
+    methods={"memory_matrix": _memory_matrix, "annealing": _annealing},
 )

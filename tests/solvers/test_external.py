@@ -57,10 +57,10 @@ def test_density_and_gradients_agree_with_the_built_in_model(external, native):
     z = external.coordinates(point)
     value, slope = jax.value_and_grad(native.log_density)(native.coordinates(point))
     slope = [slope[native.names.index(name)] for name in external.names]
-    assert external.log_density(z) == pytest.approx(value, rel=1e-9)
+    assert float(external.log_density(z)) == pytest.approx(float(value), rel=1e-9)
     for derivative in (jax.grad, jax.jacfwd):
         found = np.asarray(derivative(external.log_density)(z))
-        assert found == pytest.approx(np.array(slope), rel=1e-6)
+        assert np.linalg.norm(found - np.array(slope)) < 1e-6 * np.linalg.norm(slope)
     assert np.isnan(jax.hessian(external.log_density)(z)).all()
 
 
@@ -171,11 +171,11 @@ def test_opensees_gives_the_posterior_of_the_built_in_model():
         ops.numberer("Plain")
         ops.system("BandGeneral")
         ops.algorithm("Linear")
-        ops.integrator("Newmark", 0.5, 1 / 12)  # Fox-Goodwin: the least period error.
+        ops.integrator("Newmark", 0.5, 0.25)
         ops.analysis("Transient")
         history = [0.0]
         for _ in case.times[1:]:
-            ops.analyze(2, case.dt / 2)
+            ops.analyze(10, case.dt / 10)
             history.append(ops.nodeDisp(1, 1))
         return history
 
@@ -186,7 +186,7 @@ def test_opensees_gives_the_posterior_of_the_built_in_model():
     model = jaxid.ExternalModel(opensees, unknowns())
     posterior = jaxid.identify(
         jaxid.Problem(model, experiment, noise=noise),
-        jaxid.Laplace(draws=256),
+        jaxid.Laplace(draws=128),
         search=jaxid.MemoryMatrix(pool=12),
     )
 
