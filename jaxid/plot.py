@@ -1,0 +1,25 @@
+"""Plots. Each function returns a matplotlib `Figure`, which a notebook shows.
+
+The figures do not belong to pyplot, so they need no display and no closing. Save one
+with `figure.savefig(path)`, and change it through `figure.axes`.
+"""
+
+from .report.plots._convergence import convergence
+from .report.plots._fit import fit, residuals
+from .report.plots._parameters import corner, profile
+from .report.plots._records import records
+from .report.plots._responses import hysteresis, prediction
+from .report.plots._structure import modes, stiffness
+
+__all__ = [
+    "convergence",
+    "corner",
+    "fit",
+    "hysteresis",
+    "modes",
+    "prediction",
+    "profile",
+    "records",
+    "residuals",
+    "stiffness",
+]

@@ -1,0 +1,1 @@
+"""The functions of `jaxid.plot`. They import matplotlib only when called."""

@@ -1,0 +1,143 @@
+"""Predicted histories, and force against displacement."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ...analysis._predict import Prediction
+from ...models._ports import AbstractSensor
+from ...signals import Record, align
+from ...solvers._simulate import Response, unit_of
+from ._canvas import (
+    BLUE,
+    COLOURS,
+    DARK,
+    RED,
+    Figure,
+    expect,
+    grid,
+    label,
+    legend,
+    outline,
+    plain,
+    shade,
+    with_unit,
+)
+
+Loop = tuple[Record, Record]
+_MOST_ROWS = 12
+
+
+def prediction(
+    prediction: Prediction, *, limits: Mapping[AbstractSensor, float] | None = None
+) -> Figure:
+    """Each predicted history with its 95% band, and how likely each peak is exceeded.
+
+    Args:
+        limits: peak magnitudes to mark, by sensor, in SI units.
+    """
+    sensors = expect("prediction", prediction, Prediction).sensors
+    limits = limits or {}
+    for sensor in limits:
+        prediction.peaks(sensor)  # Refuses one that was not predicted.
+    heading = " ".join(prediction.warnings) or None
+    if len(sensors) > _MOST_ROWS:
+        heading = f"The first {_MOST_ROWS} of {len(sensors)} responses. {heading or ''}"
+    sensors = sensors[:_MOST_ROWS]
+    figure, axes = grid(len(sensors), 2, height=1.6, ratios=(5, 2), heading=heading)
+    for sensor, left, right in zip(sensors, axes[::2], axes[1::2], strict=True):
+        times, unit = prediction.times, unit_of(sensor)
+        shade(left, times, *prediction.band(sensor), alpha=0.35, label="95% band")
+        mean = outline(times, prediction.mean(sensor))
+        left.plot(*mean, color=BLUE, lw=0.5, label="mean")
+        left.margins(x=0, y=0.12)
+        quantity = sensor.quantity or "value"
+        label(left, "time (s)", with_unit(quantity, unit), sensor.label)
+
+        order = np.argsort(peaks := prediction.peaks(sensor))
+        above = np.r_[1, 1 - np.cumsum(prediction.weights[order])]
+        right.step(peaks[np.r_[order[0], order]], above, where="post", color=BLUE)
+        right.set_ylim(-0.03, 1.03)
+        right.locator_params("x", nbins=3)
+        label(right, with_unit("peak", unit), "probability of more")
+        if sensor in limits:
+            right.axvline(limits[sensor], color=RED, lw=1, ls="--", label="limit")
+            legend(right, loc="best")
+    legend(axes[0], ncols=2)
+    return figure
+
+
+def hysteresis(source: Response | Loop | Mapping[str, Loop]) -> Figure:
+    """Force against displacement.
+
+    Args:
+        source: a pair of records `(displacement, force)`; several pairs by name, such
+            as measured and simulated, to lay over each other; or a `Response`, in which
+            each storey's `Drift` is paired with its `StoreyForce`.
+    """
+    panels = _panels(source)
+    columns = min(len(panels), 3)
+    figure, axes = grid(
+        -(-len(panels) // columns),
+        columns,
+        height=3.2 if columns == 1 else 2.3,
+        width=5.5 if columns == 1 else 9,
+        count=len(panels),
+    )
+    for (title, loops), own in zip(panels.items(), axes, strict=True):
+        first = _checked(next(iter(loops.values())))
+        colours = (DARK, RED, *COLOURS[2:], BLUE) if len(loops) > 1 else (BLUE,)
+        lines = []
+        for number, loop in enumerate(loops.values()):
+            x, y = (
+                record.samples
+                if record.unit == like.unit
+                else record.to(str(like.unit))
+                for record, like in zip(_checked(loop), first, strict=True)
+            )
+            lines += own.plot(x, y, color=colours[number % len(colours)], lw=0.7)
+        x_name, y_name = (
+            with_unit(record.quantity or name, record.unit or "unit not stated")
+            for record, name in zip(first, ("displacement", "force"), strict=True)
+        )
+        own.locator_params("x", nbins=4)
+        label(own, x_name, y_name, title)
+        if len(loops) > 1:
+            names = [f" {plain(str(name))}" for name in loops]  # "_" would hide it.
+            legend(own, handles=lines, labels=names, loc="upper left")
+    return figure
+
+
+def _panels(source: Any) -> dict[str, Mapping[str, Loop]]:
+    if not isinstance(source, Response):
+        return {"": source if isinstance(source, Mapping) and source else {"": source}}
+    moves = [s for s in source.sensors if s.quantity == "displacement"]
+    forces = [s for s in source.sensors if s.quantity == "force"]
+    pairs = [
+        (move, force)
+        for force in forces
+        for move in moves
+        if len(moves) == len(forces) == 1
+        or getattr(move, "storey", -1) == getattr(force, "storey", -2)
+    ]
+    if not pairs:
+        raise InputError(
+            "The response has no displacement and force that belong together. Simulate "
+            "Drift and StoreyForce of one storey, or pass a pair of records."
+        )
+    return {f.label: {"": (source.record(m), source.record(f))} for m, f in pairs}
+
+
+def _checked(loop: Any) -> tuple[Record, ...]:
+    if not (
+        isinstance(loop, tuple | list)
+        and len(loop) == 2
+        and all(isinstance(record, Record) for record in loop)
+    ):
+        raise InputError(
+            "plot.hysteresis takes a pair of records (displacement, force), a mapping "
+            "of such pairs, or a Response."
+        )
+    return align(loop)
