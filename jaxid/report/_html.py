@@ -1,12 +1,203 @@
-import html
+"""One self-contained page about a result."""
 
-from ..inference._posterior import Posterior
+import base64
+import io
+import json
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._errors import InputError
+from ..analysis._predict import Prediction
+from ..analysis._units import parameter_units
+from ..inference._posterior import Posterior, tables_of
+from ..models._ports import AbstractSensor
+from ._atomic import staged
+from ._forecast import Forecast
+from .plots import _convergence, _fit, _parameters, _responses, _structure
+from .plots._canvas import Figure, pretty_unit, shortened
+
+_HEADLINES = {
+    "identifiable": "The measurements determine the model",
+    "multiple_optima": "More than one model fits the measurements",
+    "unidentifiable": "The measurements do not determine every parameter",
+}
+# Each panel costs tens of milliseconds, and every run writes a report.
+_CORNER, _SENSORS, _MODES, _PREDICTIONS = 3, 3, 4, 4
+_ROWS = 24
 
 
-def report_html(posterior: Posterior, title: str) -> str:
-    """One self-contained page about a result."""
-    title = html.escape(title)
-    return (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
-        f"<h1>{title}</h1>{posterior._repr_html_()}</html>"
+class _Image(NamedTuple):
+    source: str = ""
+    failure: str = ""
+
+
+def write_report(
+    posterior: Posterior,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "Identification report",
+    predictions: Mapping[str, Prediction] | None = None,
+    limits: Mapping[AbstractSensor, float] | None = None,
+) -> None:
+    """Write a posterior as one HTML page, which needs no other file and no network.
+
+    Args:
+        predictions: results of `predict` to include, each under its heading.
+        limits: peak magnitudes in SI units, by predicted sensor. The page gives the
+            probability that each is exceeded.
+    """
+    if not isinstance(posterior, Posterior):
+        raise InputError(
+            "write_report takes the result of identify or sample. For a Fit, call "
+            "identify(problem, start=fit) first."
+        )
+    predictions, limits = {} if predictions is None else predictions, limits or {}
+    if not isinstance(predictions, Mapping) or not all(
+        isinstance(each, Prediction) for each in predictions.values()
+    ):
+        raise InputError("predictions must map each heading to a result of predict.")
+    for sensor in limits:
+        if not any(sensor in each.sensors for each in predictions.values()):
+            raise InputError(f"{sensor!r} has a limit, but is in no prediction.")
+    forecasts = [
+        Forecast(name, each, {s: limits[s] for s in each.sensors if s in limits})
+        for name, each in predictions.items()
+    ]
+    path = Path(path)
+    with staged(path.parent) as scratch:
+        page = report_html(posterior, title, forecasts)
+        (scratch / path.name).write_text(page, "utf-8")
+
+
+def report_html(
+    posterior: Posterior, title: str, forecasts: Sequence[Forecast] = ()
+) -> str:
+    import jinja2
+
+    source = resources.files(__package__).joinpath("report.html.jinja")
+    template = jinja2.Template(
+        source.read_text("utf-8"), autoescape=True, trim_blocks=True
     )
+    doubts = [*posterior.warnings, *(w for each in forecasts for w in each.warnings)]
+    page = template.render(
+        title=title,
+        posterior=posterior,
+        headline=_HEADLINES[posterior.verdict],
+        sound=posterior.verdict == "identifiable" and not doubts,
+        worst=_worst_fit(posterior),
+        warnings=doubts,
+        tables=_tables(posterior),
+        images=_images(posterior),
+        forecasts=[
+            _forecast(each, drawn=number < _PREDICTIONS)
+            for number, each in enumerate(forecasts)
+        ],
+        shown=_ROWS,
+        fitted=_SENSORS,
+        **_provenance(posterior),
+    )
+    # A file's name may hold bytes that are not text.
+    return page.encode("utf-8", "replace").decode()
+
+
+def _worst_fit(posterior: Posterior) -> str | None:
+    """A verdict is about the parameters, and must not pass for one about the fit."""
+    errors = [each.nrmse for each in posterior.fit if len(each.positions) > 2]
+    if not errors:
+        return None
+    where = " at the sensor that fits worst" if len(errors) > 1 else ""
+    return (
+        f"The model's error{where} is {100 * max(errors):.2g}% of the measured "
+        "variation."
+        if max(errors) < 0.995
+        else f"The model does no better than a constant{where}."
+    )
+
+
+def _tables(posterior: Posterior) -> dict[str, list[list[str]]]:
+    tables, units = tables_of(posterior), parameter_units(posterior)
+    for key in {"parameters", "optima"} & set(tables) if units else ():
+        header, *rows = tables[key]
+        tables[key] = [
+            [header[0], "unit", *header[1:]],
+            *([row[0], pretty_unit(units.get(row[0])), *row[1:]] for row in rows),
+        ]
+    return tables
+
+
+def _images(posterior: Posterior) -> dict[str, _Image]:
+    def worst(count: int) -> list[str]:
+        return [each.sensor for each in _fit.worst_fitted(posterior, count)]
+
+    drawings: dict[str, Callable[[], Figure]] = {
+        "corner": lambda: _parameters.least_certain_corner(posterior, _CORNER)
+    }
+    if _structure.has_stiffness_profile(posterior):
+        drawings["stiffness"] = lambda: _structure.stiffness(posterior)
+    if posterior.modes:
+        drawings["modes"] = lambda: _structure.modes(posterior, count=_MODES)
+    if posterior.fit:
+        drawings["fit"] = lambda: _fit.fit(posterior, sensors=worst(_SENSORS))
+        if len(_fit.worst_fitted(posterior, 1)[0].positions) >= _fit.FEWEST_RESIDUALS:
+            drawings["residuals"] = lambda: _fit.residuals(posterior, sensors=worst(1))
+    if _convergence.count_chains(posterior):
+        drawings["convergence"] = lambda: _convergence.convergence(posterior)
+    return {name: _image(draw) for name, draw in drawings.items()}
+
+
+def _forecast(forecast: Forecast, drawn: bool) -> tuple[str, Any, _Image | None]:
+    name, prediction, limits, _ = forecast
+    rows = [[row[0], pretty_unit(row[1]), *row[2:]] for row in forecast.rows()]
+    if prediction is None or not drawn:
+        return name, rows, None
+    return name, rows, _image(lambda: _responses.prediction(prediction, limits=limits))
+
+
+def _image(draw: Callable[[], Figure]) -> _Image:
+    from matplotlib import style
+
+    # Text stays text, so the browser's fonts show any script that matplotlib's lack.
+    settings = {"svg.fonttype": "none", "svg.hashsalt": "jaxid"}
+    buffer = io.BytesIO()
+    try:
+        with style.context(["default", settings]), warnings.catch_warnings():
+            warnings.filterwarnings(
+                "ignore", r"Glyph \d+|Matplotlib currently does not"
+            )
+            bare = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+            draw().savefig(buffer, format="svg", dpi=150, metadata=bare)
+    except Exception as error:  # Hours of sampling must not be lost over a figure.
+        return _Image(failure=f"{type(error).__name__}: {error}")
+    encoded = base64.b64encode(buffer.getvalue()).decode()
+    return _Image(f"data:image/svg+xml;base64,{encoded}")
+
+
+def _provenance(posterior: Posterior) -> dict[str, list[list[str]]]:
+    told = posterior.provenance
+    versions = ", ".join(f"{k} {v}" for k, v in told.get("versions", {}).items())
+    return {
+        "settings": [
+            ["setting", "value"],
+            ["method", posterior.method],
+            *([key, str(told[key])] for key in ("seed", "precision") if key in told),
+            ["versions", versions],
+        ],
+        "inputs": [
+            ["file", "SHA-256"],
+            *([each["file"], each["sha256"]] for each in told.get("inputs", ())),
+        ],
+        "checks": [
+            ["check", "value"],
+            *([k, _brief(v)] for k, v in posterior.diagnostics.items()),
+        ],
+    }
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return shortened(json.dumps(value, ensure_ascii=False, default=str), 240)

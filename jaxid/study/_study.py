@@ -11,9 +11,14 @@ from typing import Any
 from .._errors import InputError
 from ..inference._posterior import Posterior
 from ..problem._problem import Problem, Recipe
+from ..report._forecast import Forecast
 from ..signals._decode import decode_text
+from ..solvers._base import AbstractSolver
+from ._scenarios import Scenario, scenarios_from
 from ._table import Context, Table
 from ._vocabulary import Runner, Vocabulary
+
+SECTIONS = ("title", "model", "experiment", "method", "solver", "prediction")
 
 
 @functools.cache
@@ -39,6 +44,7 @@ class Study:
     seed: int
     _run: Runner = dataclasses.field(repr=False)
     _text: str = dataclasses.field(repr=False)
+    _scenarios: tuple[Scenario, ...] = dataclasses.field(default=(), repr=False)
 
     def run(
         self, *, seed: int | None = None, progress: bool | None = None
@@ -48,6 +54,10 @@ class Study:
         posterior = self._run(self.problem, seed=seed, progress=progress)
         provenance = {**posterior.provenance, "study": self._text}
         return dataclasses.replace(posterior, provenance=provenance)
+
+    def _forecasts(self, posterior: Posterior) -> list[Forecast]:
+        """The study's predictions. One that fails says so, and spoils no result."""
+        return [scenario.forecast(posterior) for scenario in self._scenarios]
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
@@ -63,9 +73,10 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         build = method.choice("name", _vocabulary().methods, "auto")
         plan = build(method.without("name", "noise", "seed"), recipe)
         title = root.get("title", str, path.stem)
+        scenarios = scenarios_from(root, recipe.models)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
-    return Study(title, plan.problem, seed, plan.run, text)
+    return Study(title, plan.problem, seed, plan.run, text, scenarios)
 
 
 def read_study_file(path: Path) -> tuple[Table, str]:
@@ -82,26 +93,35 @@ def read_study_file(path: Path) -> tuple[Table, str]:
 
 def recipe_from(root: Table) -> Recipe:
     words = _vocabulary()
-    root.only("title", "model", "experiment", "method", "solver")
-    shared_model, method = root.table("model"), root.table("method", {})
-    model = model_from(shared_model)
-    noise = _noise(method)
-    models, experiments, noises = [], [], []
-    for table in root.tables("experiment"):
-        models.append(model)
-        if "model" in table:
-            entries = {**shared_model.entries, **table.get("model", dict)}
-            models[-1] = model_from(table.child(entries, "model"))
+    root.only(*SECTIONS)
+    models, noise = models_from(root), _noise(root.table("method", {}))
+    experiments, noises = [], []
+    for table, model in zip(root.tables("experiment"), models, strict=False):
         noises.append(_noise(table) if "noise" in table else noise)
         build = table.choice("kind", words.experiments, "time_histories")
         with table.located():
-            experiments.append(
-                build(table.without("kind", "model", "noise"), models[-1])
-            )
-    solver = root.table("solver", {})
-    with solver.located():
-        chosen = solver.choice("name", words.solvers, "auto")(solver.without("name"))
-    return Recipe(tuple(models), tuple(experiments), tuple(noises), chosen)
+            experiments.append(build(table.without("kind", "model", "noise"), model))
+    return Recipe(models, tuple(experiments), tuple(noises), solver_from(root))
+
+
+def models_from(root: Table) -> tuple[Any, ...]:
+    """Each experiment's model, or the one model of a study that has no experiment."""
+    shared = root.table("model")
+    model = model_from(shared)
+    return tuple(
+        model_from(table.child({**shared.entries, **table.get("model", dict)}, "model"))
+        if "model" in table
+        else model
+        for table in root.tables("experiment", [])
+    ) or (model,)
+
+
+def solver_from(root: Table) -> AbstractSolver | None:
+    table = root.table("solver", {})
+    with table.located():
+        return table.choice("name", _vocabulary().solvers, "auto")(
+            table.without("name")
+        )
 
 
 def model_from(table: Table) -> Any:
