@@ -1,0 +1,38 @@
+"""Flags that complete what record files say, as the keys of a study's signal."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError
+
+_FLAGS: dict[str, tuple[type, str]] = {
+    "channel": (str, "a channel's name or number"),
+    "unit": (str, "the unit, where the file states none"),
+    "rate": (float, "samples a second, where the file has no times"),
+    "dt": (float, "seconds a sample, in place of --rate"),
+    "scale": (float, "a factor on the values; -1 reverses a sensor"),
+    "time_unit": (str, "the unit of the time column, where the file states none"),
+}
+
+
+def add_signal_flags(parser: argparse.ArgumentParser, description: str) -> None:
+    group = parser.add_argument_group("reading the records", description)
+    for name, (kind, meaning) in _FLAGS.items():
+        flag = "--" + name.replace("_", "-")
+        group.add_argument(flag, type=kind, action="append", default=[], help=meaning)
+
+
+def signal_keys(options: argparse.Namespace, files: list[Path]) -> list[dict[str, Any]]:
+    """The keys of each file. A flag is given once for all files, or once for each."""
+    keys: list[dict[str, Any]] = [{} for _ in files]
+    for name in _FLAGS:
+        values = getattr(options, name)
+        if len(values) not in (0, min(1, len(files)), len(files)):
+            raise InputError(
+                f"--{name.replace('_', '-')} is given {len(values)} time(s) for "
+                f"{len(files)} record file(s). Give it once for all, or once for each."
+            )
+        for own, value in zip(keys, values * len(files), strict=False):
+            own[name] = value
+    return keys
