@@ -28,5 +28,5 @@ def run_study(path: Path, folder: Path, seed: int | None = None) -> None:
         pass  # Finds out that the folder is unusable before the work, not after.
     posterior = study.run(seed=seed)
     print(posterior)
-    write_outputs(posterior, folder, study.title)
+    write_outputs(posterior, folder, study.title, study._forecasts(posterior))
     print(f"\nWrote summary.json, result.nc and report.html to {folder}")

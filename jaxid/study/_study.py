@@ -18,7 +18,7 @@ from ._scenarios import Scenario, scenarios_from
 from ._table import Context, Table
 from ._vocabulary import Runner, Vocabulary
 
-SECTIONS = ("title", "model", "experiment", "method", "solver", "prediction")
+SECTIONS = ("title", "date", "model", "experiment", "method", "solver", "prediction")
 
 
 @functools.cache
@@ -62,8 +62,12 @@ class Study:
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a TOML study file, and the records that it names."""
-    path = Path(path)
-    root, text = read_study_file(path)
+    return study_from(Path(path))
+
+
+def study_from(path: Path, text: str | None = None) -> Study:
+    """The study at `path`, with `text` in place of the file's if given."""
+    root, text = read_study_file(path, text)
     try:
         recipe = recipe_from(root)
         method = root.table("method", {})
@@ -79,9 +83,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     return Study(title, plan.problem, seed, plan.run, text, scenarios)
 
 
-def read_study_file(path: Path) -> tuple[Table, str]:
+def read_study_file(path: Path, text: str | None = None) -> tuple[Table, str]:
     try:
-        text = decode_text(path.read_bytes())
+        text = decode_text(path.read_bytes()) if text is None else text
         entries = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot open the study {path}: {error.strerror}.") from None
