@@ -130,8 +130,8 @@ def _check_dense(value: Value) -> None:
     for part in parts:
         if isinstance(part, str | os.PathLike) or hasattr(part, "tocsr"):
             raise InputError(
-                "MatrixModel takes dense arrays. Use SparseModel for sparse matrices and "
-                "files, or convert a small one with read_matrix(path).toarray()."
+                "MatrixModel takes dense arrays. Use SparseModel for sparse matrices "
+                "and files, or convert small ones with read_matrix(path).toarray()."
             )
         check_dense(max(getattr(part, "shape", ()), default=length_of(part)))
 

@@ -60,7 +60,7 @@ class SparseSum(eqx.Module):
 
 
 def sparse_sum(name: str, value: Value) -> SparseSum:
-    """From a matrix, a vector for its diagonal, a file of either, or `Substructures`."""
+    """From a matrix, a vector (its diagonal), a file of either, or `Substructures`."""
     if isinstance(value, SparseSum):
         return value
     if isinstance(value, Substructures):
@@ -145,7 +145,7 @@ def factorized(matrix: Sparse) -> Callable[[np.ndarray], np.ndarray]:
         factors = None
     if factors is None or factors.U.diagonal().min() <= 0:
         raise InputError(
-            "The structure is unstable, or has degrees of freedom with neither mass nor "
+            "The model is unstable, or has degrees of freedom with no mass and no "
             "stiffness. Check the signs, and export the matrices without the rows of "
             "supports and Lagrange multipliers."
         )

@@ -101,7 +101,7 @@ class SparseModel(AbstractDynamicModel):
 
 
 class Scales(NamedTuple):
-    """All that can vary in a `SparseModel`: each part's weight, or classical damping."""
+    """What can vary in a `SparseModel`: each part's weight, or classical damping."""
 
     mass: Any
     stiffness: Any
@@ -131,7 +131,7 @@ class SparseSystem(AbstractSystem):
 
 
 def for_modes(damping: Any, count: int) -> Any:
-    """`damping` for the lowest `count` modes: the last modal ratio holds from there up."""
+    """`damping` for the lowest `count` modes: the last modal ratio holds higher up."""
     if not isinstance(damping, ModalDamping) or as_array(damping.ratio).size == 1:
         return damping
     ratios = as_array(damping.ratio)

@@ -93,7 +93,7 @@ def _extended(
     energy: Sparse,
     following: Callable[[Vectors], Vectors],
 ) -> Vectors:
-    """`space` with the best of `block`, then with its Krylov sequence up to `target`."""
+    """`space` with the best of `block`, then its Krylov sequence up to `target`."""
     width = max((target - space.shape[1]) // 2, 1) if space.size else block.shape[1]
     while space.shape[1] < target:
         block = _new_directions(space, block, energy)[:, :width]

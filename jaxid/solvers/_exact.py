@@ -12,11 +12,10 @@ from .._errors import InputError
 from ..models._base import AbstractSystem, LinearSystem
 from ._base import AbstractSolver, Solution
 from ._drive import Drive
+from ._propagate import product, propagate
 
 _SQUARINGS = 20
 _TAYLOR_DEGREE = 6
-_STRIDE_DOUBLINGS = 5
-_STRIDE = 2**_STRIDE_DOUBLINGS
 
 
 class Exact(AbstractSolver):
@@ -68,7 +67,7 @@ def discretize(
         series[power] = np.r_[np.full(size, ratios[0]), np.repeat(ratios, loads)]
     seed = jnp.concatenate([a, jnp.tile(b, terms)], axis=2)
     step, _ = jax.lax.scan(
-        lambda total, row: (seed * row + _times(a, total), None),
+        lambda total, row: (seed * row + product(a, total), None),
         jnp.zeros_like(seed),
         jnp.asarray(series, dtype=seed.dtype),
         reverse=True,
@@ -83,92 +82,8 @@ def discretize(
     both_halves[size:, size:] = np.kron(binomials + np.eye(terms), np.eye(loads))
 
     def double(step: Array, _: None) -> tuple[Array, None]:
-        doubled = _times(step[..., :size], step) + _times(step, both_halves)
+        doubled = product(step[..., :size], step) + product(step, both_halves)
         return doubled * halving, None
 
     step, _ = jax.lax.scan(double, step, length=_SQUARINGS)
     return step[..., :size] + np.eye(size), step[..., size:]
-
-
-def propagate(
-    transition: Float[Array, "blocks size size"],
-    gain: Float[Array, "blocks size inputs"],
-    readout: Float[Array, "blocks sensors size"],
-    direct: Float[Array, "sensors inputs"],
-    inputs: Float[Array, "samples inputs"],
-    state: Float[Array, " state"],
-    parallel_in_time: bool | None = None,
-) -> Float[Array, "samples sensors"]:
-    """The outputs of a discrete linear system with a block-diagonal transition."""
-    blocks, size, width = gain.shape
-    count, sensors, states = len(inputs), len(direct), blocks * size
-    strides = -(-count // _STRIDE)
-    inputs = jnp.pad(inputs, ((0, strides * _STRIDE - count), (0, 0)))
-    inputs = inputs.reshape(strides, _STRIDE * width)
-
-    def advance(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], ...]:
-        return (_times(pair[0], transition), _times(transition, pair[1])), pair
-
-    _, (seen, reached) = jax.lax.scan(advance, (readout, gain), length=_STRIDE)
-    seen = seen.transpose(1, 3, 0, 2).reshape(states, _STRIDE * sensors)
-    reached = reached[::-1].transpose(0, 3, 1, 2).reshape(_STRIDE * width, states)
-    leap, _ = jax.lax.scan(
-        lambda power, _: (_times(power, power), None),
-        transition,
-        length=_STRIDE_DOUBLINGS,
-    )
-
-    markov = gain.reshape(states, width).T @ seen[:, :-sensors]
-    markov = jnp.concatenate([direct.T, markov], axis=1)
-    increments = (inputs @ reached).reshape(strides, blocks, size, 1)
-    if parallel_in_time is None:
-        parallel_in_time = jax.default_backend() != "cpu"
-    first = state.reshape(blocks, size, 1)
-    if parallel_in_time:
-        starts = _accumulated(leap, jnp.concatenate([first[None], increments[:-1]]))
-    else:
-        _, starts = jax.lax.scan(
-            lambda x, increment: (_times(leap, x) + increment, x), first, increments
-        )
-    outputs = inputs @ _toeplitz(markov, sensors)
-    outputs += starts.reshape(strides, states) @ seen
-    return outputs.reshape(-1, sensors)[:count]
-
-
-def _accumulated(
-    leap: Float[Array, "blocks size size"], terms: Float[Array, "strides blocks size 1"]
-) -> Float[Array, "strides blocks size 1"]:
-    """`x[k] = leap x[k - 1] + terms[k]`, by an associative scan over pairs.
-
-    All pairs of one level share a power of `leap`. `jax.lax.associative_scan` would keep
-    and multiply a matrix for each stride.
-    """
-    count, shape = len(terms), terms.shape[1:]
-    if count == 1:
-        return terms
-
-    def advanced(states: Array) -> Array:
-        return jnp.einsum("bij,kbjl->kbil", leap, states)
-
-    padded = jnp.concatenate([terms, jnp.zeros((count % 2, *shape), terms.dtype)])
-    even, odd = padded.reshape(-1, 2, *shape).swapaxes(0, 1)
-    odd = _accumulated(_times(leap, leap), advanced(even) + odd)
-    even = jnp.concatenate([even[:1], even[1:] + advanced(odd[:-1])])
-    return jnp.stack([even, odd], axis=1).reshape(-1, *shape)[:count]
-
-
-def _toeplitz(markov: Float[Array, "inputs lags"], sensors: int) -> Array:
-    """Row block `i` holds `markov` delayed by `i` samples."""
-    width, length = markov.shape
-    # Reading a repeated row back in shorter rows shifts each one, with no gather.
-    repeated = jnp.tile(jnp.pad(markov, ((0, 0), (0, length))), _STRIDE)
-    row = 2 * length - sensors
-    shifted = repeated[:, : _STRIDE * row].reshape(width, _STRIDE, row)[..., :length]
-    return shifted.swapaxes(0, 1).reshape(_STRIDE * width, length)
-
-
-def _times(left: Array, right: Array | np.ndarray) -> Array:
-    """A matrix product; tiny ones are spelled out, so that they fuse."""
-    if left.shape[-2] * left.shape[-1] > 4 and right.shape[-2] > 2:
-        return left @ right
-    return jnp.sum(left[..., :, :, None] * right[..., None, :, :], axis=-2)

@@ -110,7 +110,7 @@ def reduced_solver(
     drive: Drive,
     earlier: Reduced | None = None,
 ) -> Reduced:
-    """A basis around the model's values; with `earlier`, ten times as accurate there."""
+    """A basis around the model's values; with `earlier`, ten times as accurate."""
     if not jax.config.values["jax_enable_x64"]:
         raise InputError(
             "A SparseModel needs float64, as its frequencies span too wide a range. "
@@ -140,7 +140,7 @@ def reduced_solver(
     )
     if not np.all(errors <= allowed):
         raise InputError(
-            f"No basis of up to {SIZES[-1]} vectors reproduces this model: the error is "
+            f"No basis of up to {SIZES[-1]} vectors suits this model: the error is "
             f"{np.max(errors / allowed):.2g} times what is allowed. Filter the records "
             "to the band that matters, raise tolerance, or lower spread."
         )

@@ -61,8 +61,8 @@ def ports_of(
             raise unsupported(load, model)
         elif model.influence is None:
             raise InputError(
-                "Ground motion needs the model's influence: 1 for each translation along "
-                "the shaking, and 0 for all other degrees of freedom."
+                "Ground motion needs the model's influence: 1 for each translation "
+                "along the shaking, and 0 for all other degrees of freedom."
             )
         else:
             influence[:, column] = sum(support_influence(model.influence, load))
@@ -86,8 +86,8 @@ def known_scales(model: SparseModel, drive: Drive) -> Scales:
     arrays = model.mass.entries, model.stiffness.entries, drive.coefficients
     if not all(map(is_known, arrays)):
         raise InputError(
-            "A SparseModel's matrices and excitation cannot be traced. Close over them, "
-            "and make only the factors arguments of the function that you transform."
+            "A SparseModel's matrices and excitation cannot be traced. Close over "
+            "them, and make only the factors arguments of the transformed function."
         )
     if not all(is_known(x) or isinstance(x, jax.Array) for x in jax.tree.leaves(model)):
         raise InputError(

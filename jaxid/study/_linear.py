@@ -30,7 +30,7 @@ _Reader = Callable[[Path], Any]
 
 
 def damping(table: Table, count: int | None, *other_keys: str) -> Any:
-    """The model's damping. `other_keys` are further ways to give it, to be exclusive."""
+    """The model's damping. `other_keys` are other ways to give it; one may be used."""
     given = [key for key in (*DAMPING_KEYS, *other_keys) if key in table]
     if len(given) > 1:
         raise table.error(f"give one kind of damping, not {' and '.join(given)}.")
@@ -137,7 +137,7 @@ def _part(table: Table, key: str, entry: Any, read: _Reader) -> Any:
     rows = np.array(entry, dtype=object)
     if rows.ndim != 2 or not all(map(is_number, rows.flat)):
         raise table.error(
-            f"{key}: a matrix must be a list of rows of numbers, or a Matrix Market file."
+            f"{key}: a matrix is a list of rows of numbers, or a Matrix Market file."
         )
     return rows.astype(float)
 
