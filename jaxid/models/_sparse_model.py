@@ -33,7 +33,7 @@ class SparseModel(AbstractDynamicModel):
         influence: how far each DOF moves when the ground moves by one, as a vector or a
             file; for supports that move differently, a mapping from their names.
         tolerance: of the basis, as a share of each sensor's RMS response.
-        spread: the basis is also trained, to ten times the tolerance, on factors up to
+        spread: the basis is also trained, to 30 times the tolerance, on factors up to
             this many times larger and smaller.
     """
 

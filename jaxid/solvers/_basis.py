@@ -42,7 +42,7 @@ def reduced_basis(
     for size in [size for size in SIZES if size >= max(at_least, required.shape[1])]:
         basis = directions[:, :size]
         errors = [
-            mismatch(respond(each.projected(basis), spectrum), response, each.orders)
+            mismatch(respond(each.projected(basis), spectrum), response)
             for each, response in zip(small, responses, strict=True)
         ]
         if np.all(np.less_equal(errors, tolerances)):
@@ -74,7 +74,7 @@ def _grown(
         changes = np.full(len(small), np.inf)
         if earlier:
             pairs = zip(earlier, responses, strict=True)
-            changes[:] = [mismatch(*pair, centre.orders) for pair in pairs]
+            changes[:] = [mismatch(*pair) for pair in pairs]
         if np.all(changes <= tolerances) or space.shape[1] >= _LARGEST_SPACE:
             return space, small, responses, changes
         residuals = [

@@ -40,6 +40,7 @@ class Structure(NamedTuple):
     rows: Any
     orders: Int[np.ndarray, " sensors"]
     bypass: Float[np.ndarray, "sensors loads"]
+    total_mass: float
 
     @property
     def has_damping_matrix(self) -> bool:
@@ -61,10 +62,15 @@ class Structure(NamedTuple):
 
 
 class Harmonic(NamedTuple):
-    """Responses to each load's spectrum."""
+    """Responses to each load's spectrum.
+
+    Attributes:
+        typical: the size of the whole structure's motion, of each sensor's kind.
+    """
 
     coordinates: Complex[np.ndarray, "size loads lines"]
     readings: Complex[np.ndarray, "sensors loads lines"]
+    typical: Float[np.ndarray, " sensors"]
 
 
 def spectrum_of(drive: Drive) -> Spectrum:
@@ -115,16 +121,18 @@ def respond(structure: Structure, spectrum: Spectrum) -> Harmonic:
     readings = np.tensordot(structure.rows, coordinates, 1)
     readings *= s ** structure.orders[:, None, None]
     readings += structure.bypass[..., None] * spectrum.amplitudes
-    return Harmonic(coordinates, readings)
+    power = mass @ np.sum(np.abs(modal) ** 2, axis=1) / structure.total_mass
+    typical = np.sqrt(np.abs(s) ** (2 * structure.orders[:, None]) @ power)
+    return Harmonic(coordinates, readings, typical)
 
 
-def mismatch(response: Harmonic, reference: Harmonic, orders: np.ndarray) -> float:
+def mismatch(response: Harmonic, reference: Harmonic) -> float:
     """The worst sensor's RMS error, as a share of its response."""
     errors = np.linalg.norm(response.readings - reference.readings, axis=(1, 2))
     sizes = np.linalg.norm(reference.readings, axis=(1, 2))
-    # A sensor that symmetry keeps still is judged beside the others of its kind.
-    floors = 1e-4 * np.max(sizes * (orders == orders[:, None]), axis=1)
-    return float(np.max(errors / np.maximum(sizes, floors + np.finfo(float).tiny)))
+    # A sensor that symmetry keeps still is judged beside the rest of the structure.
+    floors = 1e-4 * reference.typical + np.finfo(float).tiny
+    return float(np.max(errors / np.maximum(sizes, floors)))
 
 
 def _coupled(

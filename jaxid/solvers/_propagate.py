@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 _STRIDE_DOUBLINGS = 5
 _STRIDE = 2**_STRIDE_DOUBLINGS
 _MANY_MODES = 16
+_MANY_SENSORS = 8
 
 
 def propagate(
@@ -20,18 +21,23 @@ def propagate(
     parallel_in_time: bool | None = None,
 ) -> Float[Array, "samples sensors"]:
     """The outputs of a discrete linear system with a block-diagonal transition."""
-    blocks, size, width = gain.shape
-    count, strides = len(inputs), -(-len(inputs) // _STRIDE)
-    inputs = jnp.pad(inputs, ((0, strides * _STRIDE - count), (0, 0)))
-    inputs = inputs.reshape(strides, _STRIDE * width)
+    (blocks, size, width), sensors = gain.shape, len(direct)
+    by_modes = size == 2 and blocks >= _MANY_MODES
+    # What is prepared for one stride grows with the sensors, and comes to dominate.
+    stride = _STRIDE // 2 if by_modes and sensors >= _MANY_SENSORS else _STRIDE
+    count, strides = len(inputs), -(-len(inputs) // stride)
+    inputs = jnp.pad(inputs, ((0, strides * stride - count), (0, 0)))
+    inputs = inputs.reshape(strides, stride * width)
     if parallel_in_time is None:
         parallel_in_time = jax.default_backend() != "cpu"
-    method = _by_modes if size == 2 and blocks >= _MANY_MODES else _by_blocks
-    first = state.reshape(blocks, size, 1)
-    free, markov = method(transition, gain, readout, inputs, first, parallel_in_time)
+    parts = transition, gain, readout, inputs, state.reshape(blocks, size, 1)
+    if by_modes:
+        free, markov = _by_modes(*parts, parallel_in_time, stride)
+    else:
+        free, markov = _by_blocks(*parts, parallel_in_time)
     markov = jnp.concatenate([direct.T, markov], axis=1)
-    outputs = inputs @ _toeplitz(markov, len(direct)) + free
-    return outputs.reshape(-1, len(direct))[:count]
+    outputs = inputs @ _toeplitz(markov, sensors) + free
+    return outputs.reshape(-1, sensors)[:count]
 
 
 def _by_blocks(
@@ -75,6 +81,7 @@ def _by_modes(
     inputs: Array,
     first: Array,
     parallel: bool,
+    stride: int,
 ) -> tuple[Float[Array, "strides outputs"], Float[Array, "inputs lags"]]:
     """The same for many 2 by 2 blocks, with the modes last so that loops vectorise."""
     (modes, _, width), sensors = gain.shape, readout.shape[1]
@@ -88,12 +95,12 @@ def _by_modes(
 
     identity = jnp.broadcast_to(jnp.eye(2)[..., None], step.shape)
     leap, powers = jax.lax.scan(
-        lambda p, _: (times(step, p), p), identity, length=_STRIDE
+        lambda p, _: (times(step, p), p), identity, length=stride
     )
-    seen = times(readout, powers).reshape(_STRIDE * sensors, 2 * modes)
+    seen = times(readout, powers).reshape(stride * sensors, 2 * modes)
     reached = times(gain.swapaxes(0, 1), powers.swapaxes(1, 2))
-    reached = reached.reshape(_STRIDE, width, 2 * modes)
-    increments = inputs @ reached[::-1].reshape(_STRIDE * width, 2 * modes)
+    reached = reached.reshape(stride, width, 2 * modes)
+    increments = inputs @ reached[::-1].reshape(stride * width, 2 * modes)
     increments = increments.reshape(-1, 2, 1, modes)
     if parallel:
         terms = jnp.concatenate([first[None], jnp.moveaxis(increments[:-1], -1, 1)])
@@ -106,7 +113,7 @@ def _by_modes(
         )
     markov = jnp.einsum("kwx,sx->wks", reached[:-1], readout.reshape(sensors, -1))
     free = jnp.einsum("tx,ox->to", starts.reshape(-1, 2 * modes), seen)
-    return free, markov.reshape(width, (_STRIDE - 1) * sensors)
+    return free, markov.reshape(width, (stride - 1) * sensors)
 
 
 def _accumulated(
@@ -134,11 +141,12 @@ def _accumulated(
 def _toeplitz(markov: Float[Array, "inputs lags"], sensors: int) -> Array:
     """Row block `i` holds `markov` delayed by `i` samples."""
     width, length = markov.shape
+    stride = length // sensors
     # Reading a repeated row back in shorter rows shifts each one, with no gather.
-    repeated = jnp.tile(jnp.pad(markov, ((0, 0), (0, length))), _STRIDE)
+    repeated = jnp.tile(jnp.pad(markov, ((0, 0), (0, length))), stride)
     row = 2 * length - sensors
-    shifted = repeated[:, : _STRIDE * row].reshape(width, _STRIDE, row)[..., :length]
-    return shifted.swapaxes(0, 1).reshape(_STRIDE * width, length)
+    shifted = repeated[:, : stride * row].reshape(width, stride, row)[..., :length]
+    return shifted.swapaxes(0, 1).reshape(stride * width, length)
 
 
 def product(left: Array, right: Array | np.ndarray) -> Array:

@@ -23,7 +23,7 @@ from ._exact import Exact
 from ._harmonic import flexibility_modes, spectrum_of
 from ._training import known_scales, neighbours, ports_of, structure_at
 
-_NEIGHBOUR_SLACK = 10.0
+_NEIGHBOUR_SLACK = 30.0
 _FASTEST = 100.0  # Modes this many times past the Nyquist frequency are static.
 _DETUNING = 2e-7
 
@@ -119,7 +119,9 @@ def reduced_solver(
     loads: tuple[AbstractLoad, ...] = drive.loads
     centre, ports = known_scales(model, drive), ports_of(model, loads, sensors)
     spectrum = spectrum_of(drive)
-    trials = [centre, *neighbours(centre, model.spread)]
+    # The posterior lies close to an optimum, so a rebuilt basis spends less on breadth.
+    spread = model.spread if earlier is None else model.spread**0.25
+    trials = [centre, *neighbours(centre, spread)]
     structures = [structure_at(model, scales, ports) for scales in trials]
     allowed = model.tolerance * np.r_[1, np.full(len(trials) - 1, _NEIGHBOUR_SLACK)]
     tolerance = model.tolerance if earlier is None else float(earlier.tolerance) / 10
@@ -155,7 +157,7 @@ def reduced_solver(
         mass = _projected(model.mass, basis)
         mass[0] += np.diag(1 - masses / raised)
     damped = isinstance(model.damping, SparseSum)
-    reach = model.spread * (1 + 1e-9)
+    reach = spread * (1 + 1e-9)
     return Reduced(
         mass=mass,
         stiffness=stiffness,

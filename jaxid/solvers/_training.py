@@ -142,4 +142,5 @@ def structure_at(model: SparseModel, scales: Scales, ports: Ports) -> Structure:
         ports.rows,
         ports.orders,
         ports.absolute[:, None] * (ports.rows @ ports.influence),
+        mass.trace(),
     )
