@@ -1,28 +1,49 @@
 import argparse
+import json
+import sys
 from pathlib import Path
 from typing import Any
 
 from .._configure import configure
+from .._errors import InputError
 from ..report._atomic import staged
 from ..report._outputs import write_outputs
+from ..signals._csv import printable
+from ..study._campaign import run_campaign
+from ..study._cluster import on_cluster
+from ..study._events import jobs_for
+from ..study._job import fingerprint
 from ..study._study import load_study
 
 
 def add_commands(commands: Any) -> None:
-    parser = commands.add_parser("run", help="identify the model of a study file")
-    parser.add_argument("study", type=Path)
-    parser.add_argument("--out", type=Path, help="by default, STUDY-results")
-    parser.add_argument("--seed", type=int, help="in place of the study's")
+    parser = commands.add_parser("run", help="identify the model of each study file")
+    add = parser.add_argument
+    add("study", type=Path, nargs="+", help="several, or a folder, make a campaign")
+    add("--out", type=Path, help="by default, STUDY-results or campaign-results")
+    add("--seed", type=int, help="in place of the study's")
+    add("--events", type=Path, metavar="CSV", help="run the study for each row")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--precision", choices=("float64", "float32"), default="float64")
     parser.set_defaults(command=_run)
 
 
-def _run(options: argparse.Namespace) -> None:
-    folder = options.out or Path(f"{options.study.stem}-results")
-    run_study(options.study, folder, options.seed)
+def _run(options: argparse.Namespace) -> int:
+    if options.seed is not None and options.seed < 0:
+        raise InputError("--seed must not be negative.")
+    configure(precision=options.precision)
+    first, *others = options.study
+    if others or options.events or first.is_dir():
+        return _run_campaign(options, options.out or Path("campaign-results"))
+    folder = options.out or Path(f"{first.stem}-results")
+    if options.scheduler is None:
+        run_study(first, folder, options.seed)
+    else:
+        _run_remotely(options, folder)
+    return 0
 
 
 def run_study(path: Path, folder: Path, seed: int | None = None) -> None:
-    configure()
     study = load_study(path)
     with staged(folder):
         pass  # Finds out that the folder is unusable before the work, not after.
@@ -30,3 +51,37 @@ def run_study(path: Path, folder: Path, seed: int | None = None) -> None:
     print(posterior)
     write_outputs(posterior, folder, study.title, study._forecasts(posterior))
     print(f"\nWrote summary.json, result.nc and report.html to {folder}")
+
+
+def _run_remotely(options: argparse.Namespace, folder: Path) -> None:
+    (job,) = jobs_for(options.study, None, options.seed, options.precision)
+    with staged(folder):
+        pass
+    ((_, outcome),) = on_cluster({job: fingerprint(job)}, options.scheduler)
+    if outcome.error is not None:
+        raise InputError(outcome.error)
+    with staged(folder) as scratch:
+        for name, contents in outcome.files.items():
+            (scratch / name).write_bytes(contents)
+    summary = json.loads(outcome.files["summary.json"])
+    print(f"Verdict: {summary['verdict']}", *summary["explanation"], sep="\n")
+    for warning in summary["warnings"]:
+        print(f"Warning: {warning}")
+    print(f"\nWrote summary.json, result.nc and report.html to {folder}")
+
+
+def _run_campaign(options: argparse.Namespace, folder: Path) -> int:
+    table = run_campaign(
+        options.study,
+        folder,
+        events=options.events,
+        scheduler=options.scheduler,
+        seed=options.seed,
+    )
+    failed = table["name"][table["status"] != "done"].tolist()
+    print(f"{len(table) - len(failed)} of {len(table)} studies have a result.")
+    print(f"Wrote results.csv, campaign.json and parameters.png to {folder}")
+    if failed:
+        names = printable(", ".join(failed[:10])) + (", ..." if failed[10:] else "")
+        print(f"jaxid: failed: {names}. The table says why.", file=sys.stderr)
+    return 1 if failed else 0
