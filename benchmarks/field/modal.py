@@ -1,4 +1,4 @@
-"""Measured modes of a laboratory frame, and a building's frequency in 21 earthquakes."""
+"""A laboratory frame's modes, and a building's frequency in 21 earthquakes."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -53,7 +53,7 @@ def four_storeys() -> Iterator[Figure]:
 
 
 def _events(data: Mapping[str, np.ndarray], part: str) -> np.ndarray:
-    """Rows: the log of the upper level's peak acceleration, the frequency, its error."""
+    """The log of the upper level's peak acceleration, the frequency, its error."""
     rows = []
     for base, upper, acceleration in zip(
         data[f"input{part}_tf"],
@@ -109,5 +109,5 @@ def san_bernardino() -> Iterator[Figure]:
         "San Bernardino: held-out events in the 95% band, of 6",
         int(np.sum((low < hz) & (hz < high))),
         at_least=5,
-        note=f"RMS error {error:.3f} Hz; the band is ± {np.mean(high - low) / 2:.2f} Hz",
+        note=f"RMS error {error:.3f} Hz; band ± {np.mean(high - low) / 2:.2f} Hz",
     )

@@ -13,7 +13,7 @@ from .._figures import Figure
 from . import _three_masses as paper
 
 SEEDS = 20
-BRIEF = jaxid.NUTS(chains=2, draws=400, warmup=150)
+BRIEF = jaxid.NUTS(chains=2, draws=300, warmup=200)
 
 CURVE = {"a": 15.0, "b": -250.0, "c": 2000.0, "sd": paper.NOISE}
 CURVE_RANGES = {"a": (10, 20), "b": (-300, -200), "c": (1800, 2200), "sd": (0.005, 0.1)}

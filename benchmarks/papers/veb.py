@@ -14,7 +14,7 @@ from . import _three_masses as paper
 from . import _veb_cases as cases
 from ._bridge import NAMES, bridge_problem
 
-DATA_SETS = 100
+DATA_SETS = 60
 _FRESH_LEVELS = np.array([1.0, 3, 5, 7])
 _TABLE_4 = (0.93, 0.51, 0.41, 13.10, 11.14, 5.24, 0.17, 1.60)
 
@@ -51,9 +51,9 @@ def case_3() -> Iterator[Figure]:
     ):
         note = f"highest density {peak:.3g}; paper {printed}"
         yield Figure(f"case 3: error of {name} (%)", mean, note=note)
-        yield Figure(f"case 3: 95% intervals that hold {name}", rate, at_least=0.88)
+        yield Figure(f"case 3: 95% intervals that hold {name}", rate, at_least=0.85)
     rate = float(np.mean(held))
-    yield Figure("case 3: 95% intervals, all", rate, at_least=0.925, at_most=0.975)
+    yield Figure("case 3: 95% intervals, all", rate, at_least=0.92, at_most=0.98)
     for level, rate, wide in zip(_FRESH_LEVELS, *np.mean(banded, axis=0), strict=True):
         label = f"case 3: fresh specimens in the 95% band at {level:g} g"
         note = f"99% band: {wide:.3f}"

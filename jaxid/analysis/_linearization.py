@@ -103,7 +103,7 @@ def equivalent_linear(
         raise InputError(f"levels must be {len(tests)} numbers, one for each test.")
     if degree not in range(len(set(levels))):
         raise InputError(
-            f"A law of degree {degree} cannot be fitted to {len(set(levels))} different "
+            f"A law of degree {degree} does not suit {len(set(levels))} different "
             "level(s). Lower degree, or test at more levels."
         )
 

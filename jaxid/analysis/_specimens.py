@@ -27,7 +27,7 @@ class SpecimenDistribution(NamedTuple):
     Attributes:
         plausible: one for each of many posterior draws of the hyperparameters.
         optimal: at the hyperparameters' posterior mean.
-        predictive: the mean of the plausible ones, which a new specimen follows.
+        predictive: their mean over the posterior, which a new specimen follows.
     """
 
     name: str
@@ -83,14 +83,16 @@ def specimen_distribution(
         posterior.draws[:, : len(hierarchy.shared.names)],
     )
     mean = _weighted.mean(shared, posterior.weights)
-    shared = np.vstack([mean, shared[_weighted.resample(posterior.weights, 500, seed)]])
+    shared = np.vstack(
+        [mean, shared[_weighted.resample(posterior.weights, 4000, seed)]]
+    )
     if values is None:
         fresh = _family_draws(family, shared, np.asarray(seed))[..., row]
         values = np.linspace(*np.quantile(fresh, [0.001, 0.999]), 256)
     values = np.atleast_1d(np.asarray(values, dtype=float))
     densities = np.asarray(_densities(family, shared, values)[..., row])
     return SpecimenDistribution(
-        name, values, densities[1:], densities[0], densities[1:].mean(axis=0)
+        name, values, densities[1:501], densities[0], densities[1:].mean(axis=0)
     )
 
 
@@ -194,7 +196,7 @@ def _new_specimen(common: Any, item: Any) -> tuple[Array, Array]:
 @eqx.filter_jit
 def _family_draws(family: Family, shared: Array, seed: Array) -> Array:
     keys = jax.random.split(jax.random.key(seed), len(shared))
-    return jax.vmap(lambda key, values: family.draw(key, values, 16))(keys, shared)
+    return jax.vmap(lambda key, values: family.draw(key, values, 4))(keys, shared)
 
 
 @eqx.filter_jit
@@ -203,7 +205,7 @@ def _densities(family: Family, shared: Array, values: Array) -> Array:
         law = family.law(shared)
         if law.event_shape:
             raise InputError(
-                f"{family.name} has a multivariate family, which gives no density of one "
+                f"{family.name} has a multivariate family, so no density of one "
                 "entry. Read its hyperparameters instead."
             )
         value = jnp.broadcast_to(value, family.shape)

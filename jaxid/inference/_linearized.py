@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from .._parallel import map_over_devices
-from ..problem._batch import Batch
+from ..problem._batch import Batch, picked
 from ..problem._population import hierarchy_of
 from ..problem._problem import Problem
 from ..problem._unknown import Slot, fill
@@ -46,7 +46,7 @@ class Linearized(NamedTuple):
 
     def change(self, shared: Array) -> Array:
         """The part of `d` that all specimens have in common."""
-        return jnp.append((shared - self.shared)[self.used], 1)
+        return jnp.append(picked(shared - self.shared, self.used), 1)
 
     def squares(self, shared: Array, own: Array) -> Float[Array, " channels"]:
         moved, common = (own - self.own).T, self.change(shared)

@@ -53,7 +53,7 @@ class NUTS(AbstractChainSampler):
 
 
 class _Slope(NamedTuple):
-    """numpyro carries this in place of the gradient, so a tree's ends tell of failure."""
+    """numpyro carries this as the gradient, so a tree's ends tell of failure."""
 
     gradient: Vector
     failed: Array

@@ -43,7 +43,7 @@ def moved(
     most: int,
     rng: np.random.Generator,
 ) -> tuple[Particles, Int[np.ndarray, "3"]]:
-    """The particles once mixed; and evaluations, failures and whether `most` ran out."""
+    """The mixed particles; and evaluations, failures and whether `most` ran out."""
     first, guides = particles, particles.z[::-1]
     mixtures = [_Mixture(each, optima, temperature) for each in guides]
     failed, independent_rate = 0, 1.0

@@ -78,7 +78,7 @@ def judged(
         )
     elif len(peaks) > 1 and len(reached) == 1:
         warnings.append(
-            f"Only one of {len(peaks)} starts reached the best fit, so a better one may "
+            f"Only one of {len(peaks)} starts found the best fit, so a better one may "
             "exist. Check each test's fit, narrow the priors, or give a start."
         )
 

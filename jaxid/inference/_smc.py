@@ -121,7 +121,7 @@ def _first(problem: Problem, half: int, seed: int) -> _Stage:
     solved = np.isfinite(particles.log_likelihood)
     if solved.sum(axis=1).min() < 8:
         raise InputError(
-            f"Only {solved.sum()} of {solved.size} draws of the priors could be solved. "
+            f"Only {solved.sum()} of {solved.size} draws of the priors were solved. "
             "Narrow the priors, or use NUTS."
         )
     tally = np.array([solved.size, np.sum(~solved), 0])
@@ -179,7 +179,7 @@ def _check(problem: Problem, stage: _Stage, peak: float) -> Check:
     if unmixed or gap > max(4 * expected, 0.05):
         doubts.append(
             f"The particles did not mix in {unmixed} of {stages} stages, and the log "
-            f"evidence of their two halves differs by {2 * gap:.2g}. Do not rely on the "
+            f"evidence of their halves differs by {2 * gap:.2g}. Do not rely on the "
             "result; raise particles or max_moves."
         )
     # Draws of a Gaussian lie half a chi-square under its peak.

@@ -150,7 +150,7 @@ def _with_fine_steps(peak: Peak) -> tuple[Peak, tuple[str, ...]]:
             return peak, ()
         peak = find_peak(finer, z)
     return peak, (
-        "The response still changed at the last refinement of the solver, so the result "
+        "The response still changed at the solver's last refinement, so the result "
         "may include numerical error. Use a finer or an implicit solver.",
     )
 

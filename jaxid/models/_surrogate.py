@@ -98,7 +98,7 @@ def fit_surrogate(
     runs = max(4 * count, 16 * size) if runs is None else runs
     if degree < 0 or runs <= count:
         raise InputError(
-            f"A degree of {degree} needs more than {count} runs, and cannot be negative."
+            f"Degree {degree} needs more than {count} runs, and cannot be negative."
         )
     powers = tuple(
         tuple(factors.count(axis) for axis in range(size))
@@ -119,8 +119,8 @@ def fit_surrogate(
     spread = y.std(axis=0) + 1e-9 * np.abs(y).max() + 1e-300
     if (worst := np.max(error / spread)) > _POOR:
         warnings.warn(
-            f"The surrogate's held-out error is {worst:.1%} of an output's spread. Raise "
-            "runs or degree, try the other kind, or narrow the bounds.",
+            f"The surrogate's held-out error is {worst:.1%} of an output's spread. "
+            "Raise runs or degree, try the other kind, or narrow the bounds.",
             DataWarning,
             stacklevel=2,
         )
@@ -138,7 +138,7 @@ def _outputs(function: Any, names: tuple[str, ...], points: np.ndarray) -> np.nd
         rows.append(np.asarray(function(**inputs), dtype=float))
         if not np.isfinite(rows[-1]).all() or rows[-1].shape != rows[0].shape:
             raise InputError(
-                f"At {inputs} the function's result is not finite, or has another shape "
+                f"At {inputs} the result is not finite, or has another shape "
                 "than before. Narrow the bounds to where it works."
             )
     return np.array(rows)

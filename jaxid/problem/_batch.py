@@ -17,6 +17,8 @@ from ._modal_noise import ModalNoise
 from ._noise import AbstractNoise, Assessment, WhiteNoise
 from ._unknown import fill
 
+_SMALL_PRODUCT = 16_384
+
 
 class Sealed(eqx.Module):
     """A pytree whose slots `fill` does not see, since each test fills them itself."""
@@ -29,6 +31,21 @@ class Sealed(eqx.Module):
 
     def opened(self) -> Any:
         return jax.tree.unflatten(self.structure, self.leaves)
+
+
+class _SideBySide:
+    """Vectors sliced as one. Joining them would copy the shared one for every test."""
+
+    def __init__(self, *vectors: Array) -> None:
+        self._vectors = vectors
+
+    def __getitem__(self, span: slice) -> Array:
+        first = 0
+        for vector in self._vectors:
+            if span.start < first + len(vector):
+                break
+            first += len(vector)
+        return vector[span.start - first : span.stop - first]
 
 
 class Batch(AbstractData):
@@ -101,14 +118,14 @@ class Batch(AbstractData):
         """The model and the data of a test with these `arrays`."""
         leaves = eqx.combine(arrays, self.tests.leaves)
         data = jax.tree.unflatten(self.tests.structure, leaves)
-        values = jnp.concatenate([level[None], own, shared])
+        values: Any = _SideBySide(level[None], own, shared)
         return fill((self.model.opened(), data), values)
 
     def _each(self, function: Callable[[Any, Any], PyTree]) -> Any:
         def several(shared: Array, tests: Any) -> PyTree:
             return jax.vmap(lambda test: function(*self.one(*test, shared)))(tests)
 
-        tests = self.arrays(), self.levels, self.specimens[self.owners]
+        tests = self.arrays(), self.levels, picked(self.specimens, self.owners)
         if self.mesh is None:
             return several(self.shared, tests)
         count, spread = len(self.owners), PartitionSpec(*self.mesh.axis_names)
@@ -123,8 +140,16 @@ class Batch(AbstractData):
         return jax.tree.map(lambda leaf: leaf[:count], results)
 
 
+def picked(table: Array, rows: Int[Array | np.ndarray, " rows"]) -> Array:
+    """`table[rows]`. Its gradient is a scatter, which keeps XLA from fusing a small
+    loop into one kernel, so a small table is multiplied instead."""
+    if len(rows) * len(table) > _SMALL_PRODUCT:
+        return table[rows]
+    return jax.nn.one_hot(rows, len(table), dtype=table.dtype) @ table
+
+
 class WeightedNoise(AbstractNoise):
-    """White errors, with each channel's likelihood raised to the power of its weight."""
+    """White errors, with each channel's likelihood to the power of its weight."""
 
     noise: WhiteNoise | ModalNoise
     weights: Float[Array | np.ndarray, " channels"]

@@ -16,7 +16,6 @@ from ..signals._units import conversion, si_unit
 from ..solvers._base import AbstractSolver
 from ..solvers._simulate import as_sensors
 from ._data import AbstractData, AbstractExperiment, Axis, HostTable, Table
-from ._noise import WhiteNoise
 
 
 class FRFExperiment(AbstractExperiment):
@@ -72,13 +71,10 @@ class FRFExperiment(AbstractExperiment):
             )
         self._weights = np.column_stack([_weights(r, lines) for r in self.records])
 
-    def noise_model(self, given: Any) -> Any:
-        return given or WhiteNoise()
-
     def prepare(self, model: Any, solver: AbstractSolver | None) -> "FRFData":
         if not hasattr(model, "frequency_response"):
             raise InputError(
-                f"Frequency responses need a linear model, not a {type(model).__name__}."
+                f"FRF data need a linear model, not a {type(model).__name__}."
             )
         table = np.stack([self._values.real, self._values.imag], axis=2)
         observed = np.repeat(np.isfinite(self._values), 2, axis=1)
@@ -149,7 +145,7 @@ def _si_ratio(load: AbstractLoad, sensor: AbstractSensor) -> str:
 def _in_si(load: AbstractLoad, sensor: AbstractSensor, response: Any) -> np.ndarray:
     if not isinstance(response, FrequencyResponse):
         raise InputError(
-            f"{sensor.label} needs a FrequencyResponse, not a {type(response).__name__}."
+            f"{sensor.label} needs a FrequencyResponse, not {type(response).__name__}."
             " Make one from records with estimate_frf."
         )
     wanted = _si_ratio(load, sensor)

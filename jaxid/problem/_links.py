@@ -33,7 +33,7 @@ def link_for(law: Any) -> Link:
         low is None and high is None and type(support) is not type(constraints.real)
     ):
         raise InputError(
-            f"Values cannot vary under {type(law).__name__}: each must be continuous, on "
+            f"A {type(law).__name__} is no family: each value must be continuous, on "
             "a line, a half-line or an interval."
         )
     if type(law) is dist.LogNormal:

@@ -202,8 +202,8 @@ class ModalData(AbstractData):
             shapes = jnp.stack([model.measure(each, motion) for each in self.sensors])
         if len(shapes) != self.sizes[1]:
             raise InputError(
-                f"shapes has {self.sizes[1]} rows, for {len(shapes)} sensors or degrees "
-                "of freedom. Give sensors, one for each row."
+                f"shapes has {self.sizes[1]} rows, for {len(shapes)} sensors or "
+                "degrees of freedom. Give sensors, one for each row."
             )
         return shapes
 

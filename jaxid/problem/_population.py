@@ -102,7 +102,7 @@ class Population(Problem):
         own, hyperparameters = stand_ins.named(trees)
         if hyperparameters and len(numbers) < 2:
             raise InputError(
-                "There is only one specimen, which cannot show how specimens vary. Test "
+                "There is only one specimen, which cannot show how they vary. Test "
                 "more, or put an Unknown in place of each Varying."
             )
 
@@ -155,8 +155,8 @@ class Population(Problem):
     def __repr__(self) -> str:
         hierarchy = hierarchy_of(self)
         return (
-            f"Population({hierarchy.shared.size} shared unknowns, {hierarchy.varying} in "
-            f"each of {hierarchy.specimens} specimens)"
+            f"Population({hierarchy.shared.size} shared unknowns, {hierarchy.varying} "
+            f"in each of {hierarchy.specimens} specimens)"
         )
 
 

@@ -52,7 +52,7 @@ def population_noise(noise: Any, data: list[AbstractData]) -> Any:
     entries = [None] * len(labels) if sd is None else list(sd)
     if len(entries) != len(labels):
         raise InputError(
-            f"The noise's sd has {len(entries)} values, for the channels {list(labels)}."
+            f"The noise's sd has {len(entries)} values, for channels {list(labels)}."
         )
     free = [scatter[x] for x, sd in zip(labels, entries, strict=True) if sd is None]
     if noise.shared and free:

@@ -47,7 +47,7 @@ class Varying(AbstractUnknown):
             isinstance(x, Varying | Level) for x in jax.tree.leaves(hyperparameters)
         ):
             raise InputError(
-                "A hyperparameter is shared by all specimens and tests, so it cannot be "
+                "A hyperparameter is shared by all the tests, so it cannot be "
                 "Varying or hold a Level. Add those to the Varying instead."
             )
         self.family = family

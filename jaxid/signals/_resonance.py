@@ -45,8 +45,8 @@ def fit_resonance(response: FrequencyResponse, band: tuple[float, float]) -> Res
     lines = (f > 0) & (f >= band[0]) & (f <= band[1]) & np.isfinite(response.values)
     if lines.sum() < _FEWEST_LINES or not response.values[lines].any():
         raise InputError(
-            f"The band {list(band)} holds {lines.sum()} lines of the response, and a fit "
-            f"needs {_FEWEST_LINES} that are not zero. Widen it, or use longer segments."
+            f"The band {list(band)} holds {lines.sum()} lines, and a fit "
+            f"needs {_FEWEST_LINES} nonzero ones. Widen it, or use longer segments."
         )
     f, size = f[lines], np.abs(response.values[lines]).max()
     values = response.values[lines] / size
@@ -89,7 +89,7 @@ def fit_resonance(response: FrequencyResponse, band: tuple[float, float]) -> Res
     warnings = []
     if 2 * ratio * frequency < _LINES_IN_PEAK * np.median(np.diff(f)):
         warnings.append(
-            f"The peak at {frequency:.4g} Hz is under {_LINES_IN_PEAK} lines wide, so a "
+            f"The {frequency:.4g} Hz peak is under {_LINES_IN_PEAK} lines wide, so a "
             "windowed estimate overstates its damping. Use longer segments."
         )
     if explained < 0.9:

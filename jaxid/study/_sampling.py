@@ -97,7 +97,7 @@ def _column(table: Table, key: str) -> Any:
 def _run_veb(
     problem: Problem, *, method: Any, levels: Any, seed: int, progress: bool | None
 ) -> Posterior:
-    """The posterior, with the distributions and bands that a saved result cannot redo."""
+    """With the distributions and bands, which a saved result cannot work out."""
     posterior = sample(problem, method, seed=seed, progress=progress)
     details, warnings = dict(posterior.details), list(posterior.warnings)
     entries = list(varying_entries(problem))
