@@ -12,7 +12,7 @@ from .._version import __version__
 from ._info import info
 
 # Each of these modules has an `add_commands(commands)`.
-_COMMANDS = ("_demo", "_run", "_init", "_check", "_forward", "_compare")
+_COMMANDS = ("_demo", "_run", "_init", "_check", "_forward", "_compare", "_evidence")
 
 
 def _name_or_number(text: str) -> str | float:

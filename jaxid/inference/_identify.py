@@ -8,12 +8,15 @@ from ..optimize._fit import NOT_CONVERGED, Fit, Start, fit
 from ..optimize._least_squares import minimize
 from ..optimize._multistart import SIGNIFICANT
 from ..problem._corrected import with_room_for_correction
+from ..problem._population import Population
 from ..problem._problem import Problem
 from ._assemble import assemble
 from ._automatic import Automatic
+from ._band import field_defaults
 from ._method import AbstractInference
 from ._posterior import Posterior
 from ._residuals import examine
+from ._veb import sample_population
 
 
 def identify(
@@ -44,6 +47,10 @@ def identify(
             f"method must be one such as Laplace(), not {type(method).__name__}. Pass an "
             "optimiser as search=."
         )
+    if isinstance(problem, Population):
+        return sample_population(
+            problem, method, search=search, start=start, seed=seed, progress=progress
+        )
     if search is None and isinstance(start, Fit) and _same(start.problem, problem):
         found = start
     else:
@@ -53,7 +60,11 @@ def identify(
             else problem
         )
         found = fit(roomy, search, start=start, seed=seed, progress=progress)
-    examined = examine(_polished(found), seed=seed, progress=progress)
+    if for_fields := field_defaults(found.problem):
+        method = method or for_fields[1]
+    else:  # Least squares would fit a field's weight, which the evidence must choose.
+        found = _polished(found)
+    examined = examine(found, seed=seed, progress=progress)
     found = examined.fit
     findings = (method or Automatic()).infer(found, seed=seed, progress=progress)
 

@@ -10,6 +10,7 @@ from ..optimize._fit import Fit
 from ..optimize._least_squares import minimize
 from ..problem._corrected import CorrectedNoise, is_examinable, rank_for
 from ..problem._experiment import Histories
+from ..problem._field import fields_of
 from ..problem._noise import WhiteNoise
 from ..problem._problem import Problem, experiment_names, with_terms
 from ._misfit import Misfit, misfits_at
@@ -113,6 +114,8 @@ def _explain(misfit: Misfit, least: float, most: float) -> str:
 
 def _moved_to(problem: Problem, fit: Fit) -> Fit:
     """The same optima on another likelihood. They shift, as the priors weigh more."""
+    if fields_of(problem._space):  # A band settles them itself, with their weights.
+        return dataclasses.replace(fit, problem=problem)
     count = len(fit.points)
     steps = np.where(np.arange(count) < _MOST_POLISHED, 25, 0)
     steps[0] = 200

@@ -7,8 +7,11 @@ from jaxtyping import ArrayLike, Float
 
 from .._errors import InputError
 from .._text import html_table, text_table
-from ..problem._problem import Problem, refined, values_at
+from ..problem._field import fields_of
+from ..problem._problem import Problem, values_at
+from ..problem._rebased import refined_at
 from ._base import AbstractOptimizer, Search
+from ._gauss_newton import GaussNewton
 from ._least_squares import LeastSquares
 from ._multistart import MultiStart
 from ._optax import Optax
@@ -102,7 +105,9 @@ def fit(
     """
     if not isinstance(problem, Problem):
         raise InputError("The first argument must be a Problem(model, experiments).")
-    if method is None:
+    if method is None and fields_of(problem._space):
+        method = GaussNewton()
+    elif method is None:
         method = MultiStart() if start is None else LeastSquares()
     elif hasattr(method, "init") and hasattr(method, "update"):
         method = Optax(method)
@@ -117,7 +122,7 @@ def fit(
 
     warnings: list[str] = []
     for attempt in range(_MAX_REFINEMENTS + 1):
-        finer = refined(problem)
+        finer = refined_at(problem, search.points[0])
         if finer is None or _step_error(problem, finer, search.points[0]) < 1:
             break
         if attempt == _MAX_REFINEMENTS:

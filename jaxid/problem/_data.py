@@ -87,6 +87,10 @@ class AbstractExperiment(abc.ABC):
     name: str | None = None
     records: tuple[Any, ...] = ()
 
+    def noise_model(self, given: Any) -> Any:
+        """The noise model to use, where the user gave `given` (perhaps `None`)."""
+        return given
+
     @abc.abstractmethod
     def prepare(self, model: Any, solver: AbstractSolver | None) -> AbstractData:
         """The data, which may hold unknowns. `model` is at the centre of its priors."""

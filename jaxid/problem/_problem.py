@@ -75,6 +75,7 @@ class Problem:
         noises = _for_each("noise", noise, len(given))
         if not all(isinstance(each, AbstractNoise | None) for each in noises):
             raise InputError("noise must be a noise model, such as WhiteNoise(sd).")
+        noises = tuple(x.noise_model(n) for x, n in zip(given, noises, strict=True))
         self._recipe = Recipe(models, tuple(given), noises, solver)
 
         prefixes = [f"{name}." for name in experiment_names(given)]

@@ -12,12 +12,14 @@ from jaxtyping import Array, Float
 from .._trees import floats_to_arrays
 from ..models._base import AbstractDynamicModel, AbstractSystem, LinearSystem
 from ..models._ports import AbstractSensor
+from ..models._sparse_model import SparseModel
 from ..models._values import Value, is_known
 from ._base import AbstractSolver
 from ._diffrax import Diffrax
 from ._drive import Drive
 from ._exact import Exact
 from ._fixed_step import FixedStep, settle
+from ._reduced import Reduced, reduced_solver
 
 # A mode that turns or decays by more than this in one sample interval makes a model
 # stiff: explicit steps would be spent on stability and not on accuracy.
@@ -29,6 +31,8 @@ def default_solver(
     model: AbstractDynamicModel, sensors: tuple[AbstractSensor, ...], drive: Drive
 ) -> AbstractSolver:
     """A solver that controls its own error. The model's values may be traced."""
+    if isinstance(model, SparseModel):
+        return reduced_solver(model, sensors, drive)
     system = eqx.filter_eval_shape(lambda: model.system(drive.loads, sensors))
     if (own := getattr(system, "solver", None)) is not None:
         return own
@@ -47,6 +51,8 @@ def fitting_solver(
 ) -> AbstractSolver:
     """The tuned path for models like this one: one step, which `fit` checks later."""
     solver = default_solver(model, sensors, drive)
+    if isinstance(solver, Reduced):
+        return solver.for_search()
     if not isinstance(solver, FixedStep):
         return solver
     initial = [

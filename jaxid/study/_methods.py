@@ -16,7 +16,8 @@ SEARCH_KEYS = {"max_starts": int, "confirmations": int, "continuation": bool}
 
 def _auto(table: Table, recipe: Recipe) -> Plan:
     table.only(*SEARCH_KEYS)
-    search = MultiStart(**table.options(**SEARCH_KEYS))
+    options = table.options(**SEARCH_KEYS)
+    search = MultiStart(**options) if options else None
     return Plan(problem_from(recipe), functools.partial(identify, search=search))
 
 
