@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 from .._errors import InputError
 from ..report._atomic import staged
 from ..report._outputs import write_outputs
-from ._study import Study, _vocabulary, load_study, recipe_from
-from ._table import Context, Table
+from ._study import study_from
 
 FORMAT = 1
 _RECEIPT = "job.json"
@@ -40,33 +39,14 @@ class Outcome(NamedTuple):
 
 def execute(job: Job, progress: bool | None) -> Outcome:
     try:
-        study = study_of(job)
+        study = study_from(job.path, job.text)
         posterior = study.run(seed=job.seed, progress=progress)
         with tempfile.TemporaryDirectory() as scratch:
-            write_outputs(posterior, Path(scratch), study.title)
+            forecasts = study._forecasts(posterior)
+            write_outputs(posterior, Path(scratch), study.title, forecasts)
             return Outcome({f.name: f.read_bytes() for f in Path(scratch).iterdir()})
     except Exception as error:  # Whatever went wrong here, the other studies go on.
         return failure(error)
-
-
-def study_of(job: Job) -> Study:
-    """The study that the job's text describes, with paths relative to its file."""
-    if job.text is None:
-        return load_study(job.path)
-    try:
-        entries = tomllib.loads(job.text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{job.path.name} is not valid TOML: {error}.") from None
-    words = _vocabulary()
-    root = Table(entries, "", Context(job.path.parent, words.unknowns)).without("date")
-    recipe, method = recipe_from(root), root.table("method", {})
-    if (seed := method.get("seed", int, 0)) < 0:
-        raise method.error("seed must not be negative.")
-    build = method.choice("name", words.methods, "auto")
-    plan = build(method.without("name", "noise", "seed"), recipe)
-    return Study(
-        root.get("title", str, job.name), plan.problem, seed, plan.run, job.text
-    )
 
 
 def failure(error: BaseException) -> Outcome:

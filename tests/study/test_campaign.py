@@ -140,7 +140,6 @@ def test_a_folder_of_studies_and_one_study_alone(copy):
     assert table.status.tolist() == ["failed", "done"]
     assert table.date[1] == pd.Timestamp("2001-03-01")
     assert table_of(copy).index[0] == "'=bad"
-    (copy / "one.toml").write_text(STUDY.replace("${name}", "a"))
     assert main(["run", str(copy / "one.toml"), "--out", str(copy / "alone")]) == 0
     files = sorted(os.listdir(copy / "alone"))
     assert files == ["report.html", "result.nc", "summary.json"]
