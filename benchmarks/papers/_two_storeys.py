@@ -51,18 +51,25 @@ def roof_problem(
     return jaxid.Problem(building, experiment, noise=jaxid.WhiteNoise())
 
 
-def quadrature(record: np.ndarray, columns: int = 400) -> tuple[np.ndarray, np.ndarray]:
+def quadrature(record: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """Points and weights of the paper's posterior, `J^(-(N - 1) / 2)`, on a dense grid.
 
-    The grid runs along and across the curve on which the first frequency is right.
+    The grid runs along and across the curve on which the first frequency is right, and
+    is finest where that curve is steepest.
     """
     points, areas = [], []
-    first = 1000 * (3 - np.sqrt(5)) / 2 * np.linspace(0.994, 1.006, 41)
-    for k1 in np.linspace(790, 2990, columns):
-        k2 = first * (k1 - first) / (k1 - 2 * first)
-        inside = (k2 > BOUNDS[0]) & (k2 < BOUNDS[1])
-        points += [(k1, value) for value in k2[inside]]
-        areas += list(np.abs(np.gradient(k2))[inside])
+    first = 1000 * (3 - np.sqrt(5)) / 2 * (1 + noise * np.linspace(-0.012, 0.012, 25))
+    for eigenvalue in first:
+        # Each span ends where a stiffness reaches its prior's upper bound.
+        nearest = eigenvalue**2 / (BOUNDS[1] - eigenvalue)
+        edges = np.geomspace(nearest, BOUNDS[1] - 2 * eigenvalue, 241)
+        excess = np.sqrt(edges[1:] * edges[:-1])
+        points += zip(
+            2 * eigenvalue + excess, eigenvalue + eigenvalue**2 / excess, strict=True
+        )
+        # The Jacobian of (k1, k2) with respect to (excess, eigenvalue).
+        ratio = eigenvalue / excess
+        areas += list(np.diff(edges) * (1 + 2 * ratio + 2 * ratio**2))
     errors = np.array([np.mean((record - roof_response(k)) ** 2) for k in points])
     log_weights = np.log(areas) - (len(record) - 1) / 2 * np.log(errors)
     weights = np.exp(log_weights - log_weights.max())

@@ -31,7 +31,7 @@ def run() -> Iterator[Figure]:
 def _two_storeys() -> Iterator[Figure]:
     for noise, paper in ((0.2, "2"), (0.4, "1"), (2.0, "")):
         record = roof_record(np.array([1000.0, 1000.0]), noise)
-        points, weights = quadrature(record)
+        points, weights = quadrature(record, noise)
         mean = weights @ points
         sd = np.sqrt(weights @ (points - mean) ** 2)
         # The two regions mirror each other in the line k1 = 2 k2.

@@ -8,6 +8,7 @@ from ..inference import _weighted
 from ..inference._posterior import Posterior
 from ..optimize._least_squares import minimize
 from ..problem._problem import Problem, values_at
+from ._units import parameter_units
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Profile:
     values: Float[np.ndarray, " points"]
     log_likelihood: Float[np.ndarray, " points"]
     converged: Bool[np.ndarray, " points"]
+    unit: str | None = None
 
 
 def profile(posterior: Posterior, name: str, *, points: int = 41) -> Profile:
@@ -65,9 +67,12 @@ def profile(posterior: Posterior, name: str, *, points: int = 41) -> Profile:
                 best[place], converged[place] = height, done
         z, at = found.local.z, at + heading
 
+    unit = parameter_units(posterior).get(name)
     held = np.tile(starts[0], (len(grid), 1))
     held[:, column] = grid
-    return Profile(name, values_at(problem, held)[:, row], best - best.max(), converged)
+    return Profile(
+        name, values_at(problem, held)[:, row], best - best.max(), converged, unit
+    )
 
 
 def _coordinate_of(problem: Problem, row: int) -> int:

@@ -15,8 +15,8 @@ from tests.reference import chain, lsim_motion, two_storey_posterior
 TRUTH = np.array([1000.0, 1000.0])
 
 
-def assert_matches_quadrature(posterior, record):
-    points, weights = case.quadrature(record, columns=300)
+def assert_matches_quadrature(posterior, noise):
+    points, weights = case.quadrature(case.roof_record(TRUTH, noise), noise)
     mean = weights @ points
     sd = np.sqrt(weights @ (points - mean) ** 2)
     np.testing.assert_allclose(list(posterior.mean.values()), mean, rtol=0.02)
@@ -37,7 +37,7 @@ def test_both_equivalent_optima_are_found_with_equal_weight():
     np.testing.assert_allclose(found, [[1000, 1000], [2000, 500]], rtol=0.02)
     np.testing.assert_allclose([o.weight for o in posterior.optima], 0.5, atol=0.01)
     assert not posterior.warnings
-    assert_matches_quadrature(posterior, case.roof_record(TRUTH, 0.2))
+    assert_matches_quadrature(posterior, 0.2)
 
 
 @pytest.mark.parametrize(("noise", "parts"), [(0.2, 2), (0.4, 2), (2.0, 1)])
@@ -45,7 +45,12 @@ def test_the_manifold_matches_quadrature(noise, parts):
     record = case.roof_record(TRUTH, noise)
     posterior = jaxid.identify(case.roof_problem(record), jaxid.Manifold())
     assert posterior.diagnostics["manifold_parts"] == parts
-    assert_matches_quadrature(posterior, record)
+    assert_matches_quadrature(posterior, noise)
+
+
+def test_the_default_keeps_both_halves_of_a_broad_valley():
+    posterior = jaxid.identify(case.roof_problem(case.roof_record(TRUTH, 2.0)))
+    assert_matches_quadrature(posterior, 2.0)
 
 
 def test_a_manifold_cut_short_says_so():

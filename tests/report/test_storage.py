@@ -49,7 +49,7 @@ def test_damaged_foreign_and_future_files_are_refused(tmp_path):
     path = tmp_path / "result.nc"
     jaxid.save(two_storey_posterior(), path)
     whole = path.read_bytes()
-    inside = whole.index(two_storey_posterior().draws.tobytes()[:16]) + 3
+    inside = whole.index(two_storey_posterior().draws[0, 0].tobytes()) + 3
     flipped = whole[:inside] + bytes([whole[inside] ^ 1]) + whole[inside + 1 :]
     for damaged in (whole[: len(whole) // 2], flipped, b"time,roof\n"):
         path.write_bytes(damaged)
