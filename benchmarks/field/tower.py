@@ -52,7 +52,7 @@ def _beam() -> jaxid.ShearBeam:
 
 
 def beam_problem() -> jaxid.Problem:
-    """Of displacements, as in Udwadia and Shah (1975); they show the first mode best."""
+    """Of displacements, as in Udwadia and Shah (1975), which show the first mode."""
     measured = {
         jaxid.AbsoluteDisplacement(height=height): _displacement(_record(channel))
         for height, channel in zip(HEIGHTS, FLOORS, strict=True)

@@ -40,7 +40,10 @@ def _case(profile: str, excitation: str, places: tuple[float, ...]) -> Iterator[
     note = f"the paper: {paper}" if paper else ""
     guess = _GUESSES[profile] * case.truth(profile).mean() / case.STIFFNESS
     problem = functools.partial(case.problem, profile, excitation, places, guess=guess)
-    ours, theirs = jaxid.GaussNewton(), jaxid.ConjugateGradients(max_steps=100)
+    duration = case.SAMPLES * case.base_displacement(excitation).dt
+    stages = (*(seconds / duration for seconds in (1, 3, 8) if seconds < duration), 1.0)
+    ours = jaxid.GaussNewton()
+    theirs = jaxid.ConjugateGradients(stages=stages, max_steps=100)
     yield Figure(
         f"{name}: Gauss-Newton, % error",
         _error(profile, problem(), ours),
