@@ -21,10 +21,11 @@ from ._method import AbstractInference
 from ._ridge import bent
 
 # A profile that is smooth where the data can see it may still hide damage where they
-# cannot, and damage is more local than a Gaussian prior expects. So the band allows
-# more roughness than the evidence asks for, and never less than a least one.
-_MARGIN = 2.0
+# cannot. So where the weight is automatic, the band allows this roughness at least,
+# and also waves as large as those in a loss of half over a fifth of the length.
 _LEAST_ROUGHNESS = 0.2
+_WAVES = np.arange(1, 13)
+_WAVE_SIZES = 0.17 * np.exp(-((_WAVES / 8) ** 2))
 _UNRESOLVED = 1 / 3  # The share of that roughness which the data may leave open.
 _CHECKED = 32
 _POOR_DRAWS = 10  # Times the loss of log-likelihood that a Gaussian's draws would have.
@@ -73,7 +74,7 @@ class Band(AbstractInference):
         normal = normal_points(self.draws, problem.size, seed) * linearize.searched
         owners = _weighted.resample(shares, self.draws, seed)
         spreads = [
-            _spread(linearize, fields, optima[number], normal[owners == number])
+            _spread(linearize, fields, optima[number], normal[owners == number], seed)
             for number in np.unique(owners)
         ]
         z = np.concatenate([spread.z for spread in spreads])
@@ -133,17 +134,42 @@ def field_defaults(problem: Problem) -> tuple[GaussNewton, Band] | None:
 
 
 def _spread(
-    linearize: Linearizer, fields: list[Field], z: np.ndarray, normal: np.ndarray
+    linearize: Linearizer,
+    fields: list[Field],
+    z: np.ndarray,
+    normal: np.ndarray,
+    seed: int,
 ) -> _Spread:
     for field in fields:
-        z = field.with_roughness(z, max(_MARGIN * field.roughness(z), _LEAST_ROUGHNESS))
+        z = field.with_roughness(z, max(field.roughness(z), _LEAST_ROUGHNESS))
     model = linearize(z)
-    draws = bent(linearize.problem, model, z + _posterior_steps(model, normal))
+    # The waves are further unknowns, each of which stands for a direction of z.
+    waves = np.vstack([_waves(field, z) for field in fields])
+    wider = model._replace(
+        prior=np.r_[model.prior, np.ones(len(waves))],
+        factor=np.hstack([model.factor, model.factor @ waves.T]),
+    )
+    extra = np.random.default_rng(seed).normal(size=(len(normal), len(waves)))
+    steps = _posterior_steps(wider, np.hstack([normal, extra]))
+    steps = steps[:, : len(z)] + steps[:, len(z) :] @ waves
+    draws = bent(linearize.problem, model, z + steps)
     best, *others = (
         float(cost_at(point, linearize.problem, np.ones(()), np.zeros(())))
         for point in (z, *draws[:_CHECKED])
     )
     return _Spread(model, draws, linearize.trust * float(np.median(others) - best))
+
+
+def _waves(field: Field, z: np.ndarray) -> Float[np.ndarray, "waves size"]:
+    """Local damage, which a penalty on curvature all but rules out, as changes of z."""
+    coordinates = field.coordinates
+    if not (field.automatic and coordinates.penalty == "curvature"):
+        return np.zeros((0, len(z)))
+    phases = np.pi * np.outer(_WAVES, np.linspace(0, 1, coordinates.points))
+    shapes = (_WAVE_SIZES[:, None] * np.cos(phases))[coordinates.points > _WAVES]
+    waves = np.zeros((len(shapes), len(z)))
+    waves[:, field.differences] = np.diff(shapes, 2) / coordinates.step(z[field.rows])
+    return waves
 
 
 def _posterior_steps(model: Quadratic, normal: np.ndarray) -> np.ndarray:

@@ -115,7 +115,7 @@ class FieldCoordinates(AbstractCoordinates):
         steps = z[self.order : self.points]
         if self.penalty == "total_variation":
             steps = _to_laplace(steps)
-        shape = steps * self._step(z)
+        shape = steps * self.step(z)
         for _ in range(self.order):
             shape = jnp.cumsum(jnp.pad(shape, (1, 0)))
         shape += 1 - jnp.mean(shape)
@@ -132,9 +132,9 @@ class FieldCoordinates(AbstractCoordinates):
         shape = lift * ratio - _SOFTNESS**2 / (lift * ratio)
         steps, tail = jnp.diff(shape, self.order), jnp.zeros(self.size - self.points)
         if self.given_roughness is None:  # The median, unless the profile needs more.
-            excess = jnp.sqrt(jnp.mean(steps**2)) / self._step(tail)
+            excess = jnp.sqrt(jnp.mean(steps**2)) / self.step(tail)
             tail += jnp.log(jnp.maximum(excess, 1)) / ROUGHNESS_LOG_SD
-        steps /= self._step(tail)
+        steps /= self.step(tail)
         if self.penalty == "total_variation":
             steps = _from_laplace(steps)
         tilt = self._tilt(shape)[None][: self.order - 1]
@@ -165,7 +165,7 @@ class FieldCoordinates(AbstractCoordinates):
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(self.points), np.full(self.points, np.inf)
 
-    def _step(self, z: Any) -> Any:
+    def step(self, z: Any) -> Any:
         """The standard deviation of one difference."""
         spacing = 1 / (self.points - 1)
         variance = 420 * spacing**3 if self.order == 2 else 6 * spacing
