@@ -13,6 +13,9 @@ from ..problem._data import AbstractData
 from ..problem._problem import Problem, terms_at
 from ._sandwich import Basis, Table
 
+POOR = 0.5
+"""A fit with a larger nrmse is poor, unless its errors are plain noise."""
+
 _MOST_VALUES = 2**23
 _EXACT = 1e-5
 
@@ -92,14 +95,14 @@ def misfits_at(problem: Problem, z: np.ndarray, seed: int) -> list[Misfit]:
         counts = np.maximum(np.sum(term.data.observed, axis=0), 1)
         level = np.sqrt(np.sum(errors**2 + (1e-9 * measured) ** 2, axis=0) / counts)
         level = np.where(level > 0, level, 1)
-        basis = _informed_basis(slope / level)
+        basis = orthonormal(slope / level)
         misfits.append(
             Misfit(term.data, level, measured / level, errors / level, basis)
         )
     return misfits
 
 
-def _informed_basis(slopes: Basis) -> Basis:
+def orthonormal(slopes: Basis) -> Basis:
     """Leaves out directions about which the data say less than the priors do."""
     flat = slopes.reshape(len(slopes), -1)
     _, values, rows = np.linalg.svd(flat, full_matrices=False)

@@ -1,22 +1,29 @@
-"""What the errors at the best fit say about the likelihood, the model and the sensors."""
+"""What the errors of a fit say about the likelihood, the model and the sensors."""
 
 import dataclasses
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from ..optimize._fit import Fit
 from ..optimize._least_squares import minimize
+from ..problem._autoregressive import AutoregressiveNoise
+from ..problem._coordinates import Vector
 from ..problem._corrected import CorrectedNoise, is_examinable, rank_for
 from ..problem._experiment import Histories
-from ..problem._field import fields_of
-from ..problem._noise import WhiteNoise
-from ..problem._problem import Problem, experiment_names, with_terms
-from ._misfit import Misfit, misfits_at
-from ._sandwich import coherent_share, looks_white, variance_along
+from ..problem._kalman import KalmanNoise
+from ..problem._noise import AbstractNoise, WhiteNoise
+from ..problem._problem import Problem, experiment_names, terms_at, with_terms
+from ..problem._student import StudentNoise
+from ._amplitude import amplitude_warnings
+from ._misfit import POOR, Misfit, misfits_at
+from ._sandwich import coherent_share, largest_correlation, looks_white, variance_along
+from ._sensor_faults import sensor_warnings
 
 _NOTABLE_WIDENING = 1.5
+_DROWNED = 0.9
 _MOST_POLISHED = 64
 
 
@@ -29,11 +36,21 @@ class Examination(NamedTuple):
     diagnostics: dict[str, Any]
 
 
-class Scatter(NamedTuple):
+class _Scatter(NamedTuple):
     """The variance of the errors along each of `directions`; 1 if they were white."""
 
     variances: Float[np.ndarray, " rank"]
     directions: Float[np.ndarray, "rank values"]
+
+
+@dataclasses.dataclass
+class _Notes:
+    """About one experiment. `widening` is of intervals, beside white noise's."""
+
+    explanation: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    widening: tuple[float, float] = (1.0, 1.0)
+    correction: AbstractNoise | None = None
 
 
 def examine(fit: Fit, *, seed: int, progress: bool | None) -> Examination:
@@ -43,44 +60,110 @@ def examine(fit: Fit, *, seed: int, progress: bool | None) -> Examination:
     """
     problem = fit.problem
     names = experiment_names(problem._recipe.experiments)
-    misfits = misfits_at(problem, fit.z, seed)
     terms, explanation, warnings, reports = list(problem._terms), [], [], []
-    for number, (name, misfit) in enumerate(zip(names, misfits, strict=True)):
-        prefix = f"{name}: " if len(names) > 1 else ""
-        chosen = problem._recipe.noise[number]
-        report: dict[str, Any] = {"experiment": name, "corrected": False}
-        reports.append(report)
-        if not (isinstance(chosen, WhiteNoise | None) and is_examinable(misfit.data)):
-            continue
-        scatter = _scatter(misfit)
-        if scatter is None:
-            if chosen is None:
-                found = "are negligible" if misfit.exact else "look like white noise"
-                explanation.append(
-                    f"{prefix}The residuals {found}, and count as white."
-                )
-            continue
-        least, most = report["widening"] = np.sqrt(scatter.variances[[0, -1]]).tolist()
-        if chosen is None:
-            noise = _correction(scatter, misfit, rank_for(problem, misfit.data))
-            terms[number] = dataclasses.replace(terms[number], noise=noise)
-            report["corrected"] = True
-            explanation.append(prefix + _explain(misfit, least, most))
-        elif most > _NOTABLE_WIDENING:
-            warnings.append(
-                f"{prefix}White noise was asked for, but the residuals are not white, "
-                f"so intervals may be up to {most:.1f} times too narrow. Leave the noise "
-                "unset to account for that."
-            )
+    for number, misfit in enumerate(misfits_at(problem, fit.z, seed)):
+        if isinstance(terms[number].noise, KalmanNoise):
+            notes = _of_filter(fit, number, misfit)
+        else:
+            notes = _of_simulation(fit, number, misfit, seed)
+        prefix = f"{names[number]}: " if len(names) > 1 else ""
+        explanation += [prefix + sentence for sentence in notes.explanation]
+        warnings += [prefix + sentence for sentence in notes.warnings]
+        if notes.correction is not None:
+            terms[number] = dataclasses.replace(terms[number], noise=notes.correction)
+        reports.append(
+            {
+                "experiment": names[number],
+                "corrected": notes.correction is not None,
+                "widening": list(notes.widening),
+            }
+        )
     if any(report["corrected"] for report in reports):
         fit = _moved_to(with_terms(problem, terms), fit)
     return Examination(fit, tuple(explanation), tuple(warnings), {"residuals": reports})
 
 
-def _scatter(misfit: Misfit) -> Scatter | None:
+def _of_simulation(fit: Fit, number: int, misfit: Misfit, seed: int) -> _Notes:
+    notes, chosen = _Notes(), fit.problem._recipe.noise[number]
+    if misfit.exact or not is_examinable(misfit.data):
+        # Among few values, one near zero may have a large share of error by chance.
+        if np.median(misfit.nrmse) > POOR:
+            notes.warnings += _poor_fit(misfit, POOR)
+        return notes
+    scatter = _scatter(misfit)
+    if scatter is not None:
+        notes.widening = tuple(np.sqrt(scatter.variances[[0, -1]]).tolist())
+    least, most = notes.widening
+
+    if chosen is None and scatter is None:
+        notes.explanation.append(
+            "The residuals look like white noise, and count as such."
+        )
+    elif chosen is None and scatter is not None:
+        notes.correction = _correction(
+            scatter, misfit, rank_for(fit.problem, misfit.data)
+        )
+        filtered = getattr(misfit.data, "band_gain", None) is not None
+        span = f"{least:.1f} to {most:.1f}" if most > 1.1 * least else f"{most:.1f}"
+        notes.explanation.append(
+            f"The residuals are correlated{', partly by the band filter' * filtered}. "
+            f"The likelihood accounts for that, so intervals are {span} times as wide "
+            "as for white noise."
+        )
+    elif isinstance(chosen, AutoregressiveNoise):
+        orders = np.asarray(_orders(fit.problem, fit.z, number))
+        notes.explanation.append(
+            f"The sensors' errors are autoregressions of order {', '.join(map(str, orders))}."
+        )
+    elif isinstance(chosen, WhiteNoise | StudentNoise) and most > _NOTABLE_WIDENING:
+        notes.warnings.append(
+            "The noise model takes errors to be independent, as in white noise, but the "
+            f"residuals are correlated, so intervals may be up to {most:.1f} times too "
+            "narrow. Leave the noise unset to account for that."
+        )
+
+    notes.warnings += _poor_fit(misfit, POOR if most > _NOTABLE_WIDENING else _DROWNED)
+    if isinstance(misfit.data, Histories):
+        notes.warnings += sensor_warnings(fit, number, misfit, seed)
+        if scatter is not None:
+            notes.warnings += amplitude_warnings(fit, number, misfit, max(most, 1) ** 2)
+    return notes
+
+
+def _of_filter(fit: Fit, number: int, misfit: Misfit) -> _Notes:
+    """A simulation lacks the random loads' part, so the filter's errors are judged."""
+    notes = _Notes()
+    notes.explanation.append(
+        "The likelihood is a Kalman filter's. The fit's nrmse is of the response to "
+        "measured excitation alone, so it counts the random loads' part as error."
+    )
+    errors = np.asarray(_innovations(fit.problem, fit.z, number))
+    if (correlation := largest_correlation(errors, misfit.mask)) > 0.1:
+        notes.warnings.append(
+            "The model explains the data poorly: the Kalman filter's errors should be "
+            f"white, but have a correlation of {correlation:.2f}. The loads may not be "
+            "white, or a mode may be missing, so the intervals may be too narrow."
+        )
+    return notes
+
+
+def _poor_fit(misfit: Misfit, limit: float) -> list[str]:
+    pairs = zip(misfit.data.labels, misfit.nrmse, strict=True)
+    poor = [f"{nrmse:.2f} at {label}" for label, nrmse in pairs if nrmse > limit]
+    if not poor:
+        return []
+    listed = ", ".join(poor[:4]) + f" and {len(poor) - 4} more" * (len(poor) > 4)
+    return [
+        f"The model explains the data poorly: the nrmse is {listed}. Check the units, "
+        "the sensors' places and the priors, and whether the model lacks a mode, an "
+        "input or a nonlinearity."
+    ]
+
+
+def _scatter(misfit: Misfit) -> _Scatter | None:
     """`None` if the errors give no cause to doubt that they are white."""
     tables = misfit.errors, misfit.mask, misfit.simulated
-    if misfit.exact or not len(misfit.basis) or looks_white(*tables):
+    if not len(misfit.basis) or looks_white(*tables):
         return None
     variances, axes = np.linalg.eigh(variance_along(misfit.basis, *tables))
     # What follows the input is the model's own error. That can bias an estimate from
@@ -90,10 +173,10 @@ def _scatter(misfit: Misfit) -> Scatter | None:
         inputs = np.asarray(misfit.data.simulation.drive.coefficients)[:, 0]
         floor = max(floor, coherent_share(misfit.errors, inputs))
     directions = axes.T @ misfit.basis.reshape(len(axes), -1)
-    return Scatter(np.maximum(variances, floor), directions)
+    return _Scatter(np.maximum(variances, floor), directions)
 
 
-def _correction(scatter: Scatter, misfit: Misfit, rank: int) -> CorrectedNoise:
+def _correction(scatter: _Scatter, misfit: Misfit, rank: int) -> CorrectedNoise:
     weight = min(1, 1 / scatter.variances[-1])
     regained = np.sqrt(np.maximum(1 / scatter.variances - weight, 0))
     rows = (regained[:, None] * scatter.directions)[:rank]
@@ -102,24 +185,11 @@ def _correction(scatter: Scatter, misfit: Misfit, rank: int) -> CorrectedNoise:
     return CorrectedNoise(np.asarray(weight, dtype=float), np.pad(rows, padding))
 
 
-def _explain(misfit: Misfit, least: float, most: float) -> str:
-    filtered = getattr(misfit.data, "band_gain", None) is not None
-    cause = ", partly through the band filter" if filtered else ""
-    span = f"{least:.1f} to {most:.1f}" if most > 1.1 * least else f"{most:.1f}"
-    return (
-        f"The residuals are correlated{cause}. The likelihood accounts for that, which "
-        f"makes intervals {span} times as wide as white noise would."
-    )
-
-
 def _moved_to(problem: Problem, fit: Fit) -> Fit:
     """The same optima on another likelihood. They shift, as the priors weigh more."""
-    if fields_of(problem._space):  # A band settles them itself, with their weights.
-        return dataclasses.replace(fit, problem=problem)
-    count = len(fit.points)
-    steps = np.where(np.arange(count) < _MOST_POLISHED, 25, 0)
+    steps: Any = np.where(np.arange(len(fit.points)) < _MOST_POLISHED, 25, 0)
     steps[0] = 200
-    found = minimize(problem, fit.points, max_steps=steps)  # type: ignore[arg-type]
+    found = minimize(problem, fit.points, max_steps=steps)
     order = np.argsort(found.local.cost, kind="stable")
     order = order[np.isfinite(found.local.cost[order])]
     return dataclasses.replace(
@@ -132,3 +202,15 @@ def _moved_to(problem: Problem, fit: Fit) -> Fit:
         simulations=fit.simulations + int(found.simulations.sum()),
         failures=fit.failures + int(found.failures.sum()),
     )
+
+
+@eqx.filter_jit
+def _orders(problem: Problem, z: Vector, number: int) -> Array:
+    term: Any = terms_at(problem, z)[number]
+    return term.noise.orders(term.model, term.data)
+
+
+@eqx.filter_jit
+def _innovations(problem: Problem, z: Vector, number: int) -> Array:
+    term: Any = terms_at(problem, z)[number]
+    return term.noise.innovations(term.model, term.data, 1.0)[0].whitened

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 from scipy import fft, ndimage, special
 
-from ..problem._autoregression import best_autoregression
+from ._autoregression import best_autoregression
 
 Table = Float[np.ndarray, "samples channels"]
 Basis = Float[np.ndarray, "rank samples channels"]
@@ -31,12 +31,20 @@ def looks_white(errors: Table, mask: Table, simulated: Table) -> bool:
         shared = (errors.T @ errors) ** 2 / np.maximum(mask.T @ mask, 1)
         freedom = channels * (channels - 1) / 2
         chances.append(special.chdtrc(freedom, np.triu(shared, 1).sum()))
-    power = _centred(_local_power(simulated, mask), mask)
+    power = centred(local_power(simulated, mask), mask)
     swelling = _ratio(
         np.sum(power * errors**2, axis=0), np.sqrt(2 * np.sum(power**2, axis=0))
     )
     chances.append(special.ndtr(-swelling.max()))
     return bool(min(chances) * len(chances) * channels > _FALSE_ALARMS)
+
+
+def largest_correlation(errors: Table, mask: Table) -> float:
+    """The largest autocorrelation at a short lag, or 0 if chance could make it."""
+    products = _lagged_products(errors)[:33]
+    chance = 4 / np.sqrt(mask.sum(axis=0))
+    sizes = np.abs(_ratio(products[1:], products[0]))
+    return float(np.max(sizes, where=sizes > chance, initial=0))
 
 
 def variance_along(
@@ -50,9 +58,11 @@ def variance_along(
     errors = errors - np.tensordot(np.tensordot(basis, errors, 2), basis, 1)
     length, counts = len(errors), mask.sum(axis=0)
     plain = fft.rfft(basis, axis=1)
-    swollen = fft.rfft(basis * _envelope(errors, mask, simulated), axis=1)
     residual = fft.rfft(errors, axis=0) / np.sqrt(counts)
     leverage = np.sum(np.abs(plain) ** 2, axis=(0, 2)) / length
+    telling = ndimage.uniform_filter1d(leverage, 4 * _HALF_WIDTH + 1, mode="mirror")
+    telling = fft.irfft(residual * np.abs(telling[:, None]) ** 0.25, length, axis=0)
+    swollen = fft.rfft(basis * _envelope(telling, mask, simulated), axis=1)
 
     # Autoregressions spend their terms on the frequencies that inform the estimate.
     top = np.searchsorted(np.cumsum(leverage), 0.999 * leverage.sum())
@@ -138,19 +148,21 @@ def _colour(
 
 def _envelope(errors: Table, mask: Table, simulated: Table) -> Table:
     """The errors' size in time: a steady part, and one that grows with the response."""
-    power = _local_power(simulated, mask)
-    centred = _centred(power, mask)
-    slope = _ratio(np.sum(centred * errors**2, axis=0), np.sum(centred**2, axis=0))
+    power = local_power(simulated, mask)
+    swing = centred(power, mask)
+    squares = errors**2 * mask
+    squares *= _ratio(mask.sum(axis=0), squares.sum(axis=0))
+    slope = _ratio(np.sum(swing * squares, axis=0), np.sum(swing**2, axis=0))
     most = _ratio(mask.sum(axis=0), power.sum(axis=0))
-    return np.sqrt(np.maximum(1 + np.clip(slope, 0, most) * centred, 0)) * mask
+    return np.sqrt(np.maximum(1 + np.clip(slope, 0, most) * swing, 0)) * mask
 
 
-def _local_power(values: Table, mask: Table) -> Table:
+def local_power(values: Table, mask: Table) -> Table:
     """The mean square over about two of the dominant periods."""
-    spectrum = np.sum(np.abs(fft.rfft(_centred(values, mask), axis=0)) ** 2, axis=1)
+    spectrum = np.sum(np.abs(fft.rfft(centred(values, mask), axis=0)) ** 2, axis=1)
     median = np.searchsorted(np.cumsum(spectrum), spectrum.sum() / 2)
     width = max(3, 2 * len(values) // max(median, 16))
-    return ndimage.uniform_filter1d(_centred(values, mask) ** 2, width, axis=0) * mask
+    return ndimage.uniform_filter1d(centred(values, mask) ** 2, width, axis=0) * mask
 
 
 def _lagged_products(values: Table) -> Table:
@@ -159,7 +171,7 @@ def _lagged_products(values: Table) -> Table:
     return fft.irfft(power, length, axis=0)[: len(values)]
 
 
-def _centred(values: Table, mask: Table) -> Table:
+def centred(values: Table, mask: Table) -> Table:
     return (values - np.sum(values * mask, axis=0) / mask.sum(axis=0)) * mask
 
 

@@ -17,6 +17,7 @@ from ..solvers._base import AbstractSolver
 from ..solvers._default import default_solver
 from ..solvers._drive import BetweenSamples, load_records, make_drive, record_for
 from ..solvers._simulate import Simulation, as_sensors
+from ._calibration import as_recorded, for_sensors
 from ._data import AbstractData, AbstractExperiment, Axis, HostTable, Table
 
 Window = tuple[float, float]
@@ -40,6 +41,11 @@ class Experiment(AbstractExperiment):
         initial_displacement: one value for each degree of freedom, or one for all.
             It may be unknown.
         initial_velocity: likewise.
+        gain: a sensor records `gain * response(t - delay) + offset`. Each of the three
+            maps sensors to values, lists one for each sensor, or is one for all. Any
+            value may be unknown.
+        offset: in SI units.
+        delay: in seconds, positive if the sensor lags the excitation.
         name: tells this experiment's sensors and unknowns from another's.
     """
 
@@ -54,6 +60,9 @@ class Experiment(AbstractExperiment):
         window: Window | Sequence[Window] | None = None,
         initial_displacement: Value = 0.0,
         initial_velocity: Value = 0.0,
+        gain: Value = None,
+        offset: Value = None,
+        delay: Value = None,
         name: str | None = None,
     ) -> None:
         pairs = list(measured.items() if isinstance(measured, Mapping) else measured)
@@ -68,6 +77,9 @@ class Experiment(AbstractExperiment):
         self.band = band
         self.initial_displacement = initial_displacement
         self.initial_velocity = initial_velocity
+        self.gain = for_sensors("gain", gain, self.sensors, 1.0)
+        self.offset = for_sensors("offset", offset, self.sensors, 0.0)
+        self.delay = for_sensors("delay", delay, self.sensors, 0.0)
         self.name = name
 
         self._dt = float(self.records[0].dt)
@@ -127,6 +139,10 @@ class Experiment(AbstractExperiment):
             reach=_reach(measured[:count], observed[:count], length),
             count=np.asarray(count),
             band_gain=gain,
+            gain=self.gain,
+            offset=self.offset,
+            delay=self.delay,
+            has_gaps=_has_gaps(observed),
         )
 
 
@@ -141,9 +157,15 @@ class Histories(AbstractData):
     reach: Float[Array | np.ndarray, " samples"]
     count: Array | np.ndarray
     band_gain: Float[Array | np.ndarray, " frequencies"] | None
+    gain: Value = None
+    offset: Value = None
+    delay: Value = None
+    has_gaps: bool = eqx.field(default=False, static=True)
 
     def predict(self, model: Any) -> tuple[Table, Bool[Array, ""]]:
-        return self.simulation.run(model)
+        values, succeeded = self.simulation.run(model)
+        dt = self.simulation.drive.dt
+        return as_recorded(values, dt, self.gain, self.offset, self.delay), succeeded
 
     def axis(self) -> Axis:
         dt = float(self.simulation.drive.dt)
@@ -179,6 +201,12 @@ def _within(
     samples = np.arange(count)[:, None]
     first, last = spans.T / dt
     return np.any((samples >= first - 1e-6) & (samples <= last + 1e-6), axis=1)
+
+
+def _has_gaps(observed: Bool[np.ndarray, "samples channels"]) -> bool:
+    """Whether any sample is left out between the first and the last that count."""
+    rows = np.flatnonzero(observed.any(axis=1))
+    return not observed[rows[0] : rows[-1] + 1].all()
 
 
 def _shared_length(count: int) -> int:

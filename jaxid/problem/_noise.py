@@ -63,23 +63,20 @@ class WhiteNoise(AbstractNoise):
 
     @property
     def proper(self) -> bool:
-        entries = self.sd if isinstance(self.sd, list | tuple) else [self.sd]
-        return all(entry is not None for entry in entries)
+        return all_given(self.sd)
 
     def assess(self, model: Any, data: AbstractData, focus: ArrayLike) -> Assessment:
         return self.assess_errors(data.errors(model, focus), data)
 
     def assess_errors(self, errors: Errors, data: AbstractData) -> Assessment:
-        sd, free = self._levels(data)
+        sd, free = levels(self.sd, data)
         count = jnp.sum(errors.mask, axis=0)
         squares = jnp.sum(errors.values**2, axis=0)
         given = -squares / (2 * sd**2) - count * (
             jnp.log(sd) + math.log(2 * math.pi) / 2
         )
 
-        # The floor keeps noise-free data from having an infinite likelihood.
-        floor = max(1e-6, 1e3 * float(jnp.finfo(sd.dtype).eps)) * data.spread()
-        squares += jnp.maximum(count, 1) * floor**2
+        squares += jnp.maximum(count, 1) * least_level(data) ** 2
         share = 1.0
         if self.shared and free.any():
             if len({unit for unit, f in zip(data.units, free, strict=True) if f}) > 1:
@@ -102,17 +99,29 @@ class WhiteNoise(AbstractNoise):
     def residuals(
         self, model: Any, data: AbstractData
     ) -> tuple[Table, Bool[Array, ""]]:
-        sd, free = self._levels(data)
+        sd, free = levels(self.sd, data)
         errors = data.errors(model)
         return errors.values / jnp.where(free, data.spread(), sd), errors.succeeded
 
-    def _levels(
-        self, data: AbstractData
-    ) -> tuple[Float[Array, " channels"], Bool[np.ndarray, " channels"]]:
-        """Each channel's given level, and whether it has none."""
-        count = len(data.labels)
-        listed = isinstance(self.sd, list | tuple)
-        entries = self.sd if listed else [self.sd]
-        sd = as_array([1.0 if entry is None else entry for entry in entries])
-        sd = one_each("The noise's sd", sd if listed else sd[0], count, "sensors")
-        return sd, np.broadcast_to([entry is None for entry in entries], count)
+
+def levels(
+    sd: Value, data: AbstractData
+) -> tuple[Float[Array, " channels"], Bool[np.ndarray, " channels"]]:
+    """Each channel's given level, and whether it has none."""
+    count = len(data.labels)
+    listed = isinstance(sd, list | tuple)
+    entries = sd if listed else [sd]
+    sd = as_array([1.0 if entry is None else entry for entry in entries])
+    sd = one_each("The noise's sd", sd if listed else sd[0], count, "sensors")
+    return sd, np.broadcast_to([entry is None for entry in entries], count)
+
+
+def all_given(sd: Value) -> bool:
+    entries = sd if isinstance(sd, list | tuple) else [sd]
+    return all(entry is not None for entry in entries)
+
+
+def least_level(data: AbstractData) -> Float[Array, " channels"]:
+    """A floor that keeps noise-free data from having an infinite likelihood."""
+    spread = data.spread()
+    return max(1e-6, 1e3 * float(jnp.finfo(spread.dtype).eps)) * spread

@@ -11,6 +11,7 @@ from ._table import Table, is_number
 from ._vocabulary import Vocabulary
 
 _INITIAL = ("initial_displacement", "initial_velocity")
+_CALIBRATION = {"gain": 1.0, "offset": 0.0, "delay": 0.0}
 
 
 def histories(table: Table, model: Any) -> Experiment:
@@ -24,10 +25,10 @@ def histories(table: Table, model: Any) -> Experiment:
         "name",
         *_INITIAL,
     )
-    measured = []
-    for each in table.tables("sensors"):
+    measured, sensors = [], table.tables("sensors")
+    for each in sensors:
         port, keys = sensor(each)
-        measured.append((port, signal(each, *keys)))
+        measured.append((port, signal(each, *keys, *_CALIBRATION)))
     options = table.options(name=str, window=list)
     spans = options.get("window", [0, 1])
     for span in spans if spans and isinstance(spans[0], list) else [spans]:
@@ -41,6 +42,9 @@ def histories(table: Table, model: Any) -> Experiment:
         if key in table:
             listed = isinstance(table.entries[key], list)
             options[key] = table.value(key, None if listed else _count_dofs(model))
+    for key, neutral in _CALIBRATION.items():
+        if any(key in each for each in sensors):
+            options[key] = [each.value(key, default=neutral) for each in sensors]
     return Experiment(measured=measured, **excitation(table), **options)
 
 

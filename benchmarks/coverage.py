@@ -1,0 +1,147 @@
+"""How often 95% intervals hold the truth, and how often damage is found.
+
+Every fit starts at the truth, and its posterior is the Gaussian of the Gauss-Newton
+Hessian. The last figure of each case compares that Gaussian with `identify` itself.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import numpyro.distributions as dist
+from scipy import signal
+
+import jaxid
+from jaxid.inference._residuals import examine
+from jaxid.optimize._least_squares import minimize
+from jaxid.problem._corrected import with_room_for_correction
+from jaxid.problem._problem import with_terms
+
+from ._figures import Figure
+
+SETS = 200
+NOISE = 0.1
+TRUTH = {"stiffness": [500.0, 400.0], "damping_ratio": [0.03, 0.03]}
+FLOORS = [jaxid.AbsoluteAcceleration(floor=floor) for floor in (1, 2)]
+GROUND = jaxid.el_centro().to_si()
+DT = float(GROUND.dt or 0)
+
+Case = Callable[[np.random.Generator], np.ndarray]
+
+
+def building(stiffness: object, damping_ratio: object) -> jaxid.ShearBuilding:
+    return jaxid.ShearBuilding([1.0, 1.0], stiffness, jaxid.ModalDamping(damping_ratio))
+
+
+def response(ground: np.ndarray) -> np.ndarray:
+    record = jaxid.Record(ground, DT, unit="m/s^2")
+    return np.asarray(jaxid.simulate(building(**TRUTH), FLOORS, ground=record).values)
+
+
+def resonance(frequency: float, damping: float) -> list[float]:
+    """The denominator of a filter that rings at this frequency."""
+    angle = 2 * np.pi * frequency * DT
+    radius = np.exp(-damping * angle)
+    return [1, -2 * radius * np.cos(angle), radius**2]
+
+
+def cases() -> dict[str, Case]:
+    """Each makes the two floors' records, as seen beside the recorded ground motion."""
+    clean = response(GROUND.samples)
+    size = NOISE * clean.std(axis=0)
+    first = float(building(**TRUTH).modes().frequencies[0])
+
+    def noise(rng: np.random.Generator, poles: list[float]) -> np.ndarray:
+        white = rng.standard_normal((2 * len(clean), 2))
+        coloured = signal.lfilter([1], poles, white, axis=0)[len(clean) :]
+        impulse = signal.lfilter([1], poles, signal.unit_impulse(len(clean)))
+        return size * coloured / np.linalg.norm(impulse)
+
+    def white(rng: np.random.Generator) -> np.ndarray:
+        return clean + noise(rng, [1.0])
+
+    def noisy_input(rng: np.random.Generator) -> np.ndarray:
+        error = NOISE * GROUND.samples.std() * rng.standard_normal(len(clean))
+        return response(GROUND.samples - error) + noise(rng, [1.0]) / 5
+
+    def higher_mode(rng: np.random.Generator, *, static: bool) -> np.ndarray:
+        omega = 2 * np.pi * rng.uniform(8, 14)
+        stiffness = [1, 0.04 * omega, omega**2]
+        # Relative acceleration is what a mode adds to an accelerometer's record.
+        mode = signal.lsim(([-1, 0, 0], stiffness), GROUND.samples, GROUND.times)[1]
+        share = (3 if static else 1) * size * rng.choice([-1, 1], 2)
+        return white(rng) + mode[:, None] / mode.std() * share
+
+    return {
+        "white noise": white,
+        "AR(1) noise": lambda rng: clean + noise(rng, [1, -0.9]),
+        "peaked noise": lambda rng: clean + noise(rng, resonance(1.05 * first, 0.2)),
+        "sharply peaked noise": lambda rng: clean + noise(rng, resonance(first, 0.05)),
+        "band filter": white,
+        "noisy input": noisy_input,
+        "higher mode": lambda rng: higher_mode(rng, static=False),
+        "strong higher mode": lambda rng: higher_mode(rng, static=True),
+    }
+
+
+def problem_for(records: np.ndarray, band: tuple[float, float] | None) -> jaxid.Problem:
+    measured = {
+        sensor: jaxid.Record(column, DT, unit="m/s^2")
+        for sensor, column in zip(FLOORS, records.T, strict=True)
+    }
+    model = building(
+        jaxid.Unknown(dist.LogUniform(100, 2000), shape=2),
+        jaxid.Unknown(dist.LogUniform(0.003, 0.3), shape=2),
+    )
+    experiment = jaxid.Experiment(ground=GROUND, measured=measured, band=band)
+    return with_room_for_correction(jaxid.Problem(model, experiment))
+
+
+def with_records(problem: jaxid.Problem, records: np.ndarray) -> jaxid.Problem:
+    """Other measurements in place, which is quicker than building a new problem."""
+    (term,) = problem._terms
+    padding = ((0, len(term.data.measured) - len(records)), (0, 0))
+    data = dataclasses.replace(term.data, measured=np.pad(records, padding))
+    return with_terms(problem, [dataclasses.replace(term, data=data)])
+
+
+def covariance_of(fit: jaxid.Fit) -> np.ndarray:
+    local = minimize(fit.problem, fit.z[None], max_steps=0).local
+    return np.linalg.inv(local.hessian[0])
+
+
+def coverage(name: str, case: Case, sets: int = SETS) -> Iterator[Figure]:
+    rng = np.random.default_rng(0)
+    problem = problem_for(case(rng), (0.5, 7.0) if name == "band filter" else None)
+    truth = np.asarray(problem.coordinates(TRUTH))
+    errors, alarms = [], 0
+    for _ in range(sets):
+        white = jaxid.fit(with_records(problem, case(rng)), start=truth)
+        examined = examine(white, seed=0, progress=False)
+        alarms += bool(examined.warnings)
+        errors.append(
+            [
+                (fit.z - truth) / np.sqrt(np.diag(covariance_of(fit)))
+                for fit in (white, examined.fit)
+            ]
+        )
+    white_rates, rates = 100 * np.mean(np.abs(errors) < 1.96, axis=0)
+    too_sure = np.sqrt(np.mean(np.square(errors), axis=0))
+    yield Figure(
+        f"{name}: default covers (%)",
+        rates.mean(),
+        at_least=90,
+        at_most=99,
+        note=f"by parameter {rates.tolist()}; RMS error / sd {too_sure[1].round(2)}",
+    )
+    yield Figure(
+        f"{name}: white noise covers (%)",
+        white_rates.mean(),
+        note=f"RMS error / sd {too_sure[0].round(2)}",
+    )
+    yield Figure(f"{name}: sets with a warning (%)", 100 * alarms / sets)
+
+
+def run() -> Iterator[Figure]:
+    for name, case in cases().items():
+        yield from coverage(name, case)

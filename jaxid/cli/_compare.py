@@ -1,0 +1,36 @@
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from ..analysis._damage import compare
+from ..report._storage import load
+
+
+def add_commands(commands: Any) -> None:
+    parser = commands.add_parser(
+        "compare", help="the probability that each element has lost stiffness"
+    )
+    parser.add_argument("before", type=Path, help="a result.nc, or its folder")
+    parser.add_argument("after", type=Path, help="likewise, from later records")
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        default=0.05,
+        help="the share whose loss counts as damage (default: 0.05)",
+    )
+    parser.add_argument(
+        "--parameters", nargs="+", help="by default, those with stiffness in their name"
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.set_defaults(command=_compare)
+
+
+def _compare(options: argparse.Namespace) -> None:
+    comparison = compare(
+        load(options.before),
+        load(options.after),
+        threshold=options.threshold,
+        parameters=options.parameters,
+    )
+    print(json.dumps(comparison.summary(), indent=1) if options.json else comparison)
