@@ -1,81 +1,107 @@
-"""Whether strong and weak motion call for different natural frequencies."""
+"""Whether strong and weak motion call for different natural frequencies.
+
+A structure whose frequencies all swell and shrink in time responds as a steady one does
+on a clock that runs fast and slow. So any model can be tried with such frequencies, by
+resampling its excitation and its response.
+"""
 
 import dataclasses
+import functools
 
 import numpy as np
 from jaxtyping import Float
+from scipy import ndimage
 
 from ..optimize._fit import Fit
 from ..problem._problem import with_terms
+from ..solvers._drive import _polynomials
 from ._misfit import Misfit, tables_at
-from ._sandwich import Table, centred, local_power
+from ._sandwich import Table, centred, local_power, variance_along
 
-# Stretching the excitation in time is, to any model, a change of all its frequencies.
-_STRETCHES = np.sinh(np.linspace(-4, 4, 33)) / np.sinh(4) * 0.25
+_SLOPES = (0.01, 0.03, 0.08, 0.2)
 _NOTABLE = 0.01
-_LEFT = 0.7
-_SIGNIFICANT = 25.0
+_LEFT = 0.75  # The drift must leave at most this share of the squared error.
+_SIGNIFICANT = 20.0
 
 
-def amplitude_warnings(
-    fit: Fit, number: int, misfit: Misfit, variance: float
-) -> list[str]:
-    """`variance` is how many times more than white ones these errors may vary."""
-    mask = misfit.mask
-    measured = centred(misfit.measured, mask)
+def amplitude_warnings(fit: Fit, number: int, misfit: Misfit) -> list[str]:
+    """For the time histories of experiment `number`."""
+    from scipy import optimize
+
+    measured = centred(misfit.measured, misfit.mask)
     size = np.linalg.norm(measured, axis=0)
-    power = local_power(measured / np.where(size > 0, size, 1), mask).sum(axis=1)
-    # Strong motion holds the upper half of the energy, and weak the lowest sixth.
-    order = np.argsort(power)
-    below = np.empty(len(power))
-    below[order] = np.cumsum(power[order]) / power.sum()
-    parts = np.stack([below > 1 / 2, below < 1 / 6])[:, :, None] * mask
+    power = local_power(measured / np.where(size > 0, size, 1), misfit.mask).sum(axis=1)
+    amplitude = np.sqrt(np.maximum(power, 0) / power.max())
+    swing = amplitude - np.average(amplitude, weights=power)
 
-    squares = np.array(
-        [
-            _left_over(measured, _stretched(fit, number, stretch) / misfit.level, parts)
-            for stretch in _STRETCHES
-        ]
-    )
-    squares = np.where(np.isfinite(squares), squares, np.inf)
-    strong, weak = _STRETCHES[squares.argmin(axis=0)]
-    apart, together = squares.min(axis=0), squares[squares.sum(axis=1).argmin()]
-    wholes = np.sum(parts * measured**2, axis=(1, 2))
-    if not (
-        abs(strong - weak) > _NOTABLE
-        and np.any(apart < _LEFT * together)
-        and np.all(apart < 0.5 * wholes)
-        and np.sum(together - apart) > _SIGNIFICANT * min(variance, mask.sum() / 250)
-    ):
+    @functools.cache
+    def errors(mean: float, slope: float) -> Table:
+        rates = np.exp(np.clip(mean + slope * swing, -1, 1))
+        return _left_over(misfit, _on_clock(fit, number, rates) / misfit.level, swing)
+
+    def squares(drift: tuple[float, float]) -> float:
+        return float(np.nan_to_num(np.sum(errors(*drift) ** 2), nan=np.inf))
+
+    steady = squares((0.0, 0.0))
+    slope = min((sign * x for x in _SLOPES for sign in (1, -1)), key=lambda x: squares((0.0, x)))
+    if not squares((0.0, slope)) < 0.95 * steady:
         return []
-    change = (1 + strong) / (1 + weak) - 1
+    simplex = [[0, slope], [slope / 5, slope], [0, 1.5 * slope]]
+    best = optimize.minimize(
+        squares,
+        simplex[0],
+        method="Nelder-Mead",
+        options={"initial_simplex": simplex, "maxfev": 30},
+    )
+    change = np.expm1(best.x[1])
+    if abs(change) < _NOTABLE or best.fun > _LEFT * steady or not len(misfit.basis):
+        return []
+    variance = variance_along(misfit.basis, errors(*best.x), misfit.mask, misfit.simulated)
+    if steady - best.fun < _SIGNIFICANT * np.linalg.eigvalsh(variance).mean():
+        return []
     return [
         f"Frequencies drift with amplitude: beside the model's, they are about "
-        f"{abs(change):.0%} {'lower' if change < 0 else 'higher'} in strong motion than "
-        "in weak. The estimate is an average. Fit a nonlinear model, or windows of "
-        "like amplitude."
+        f"{abs(change):.0%} {'lower' if change < 0 else 'higher'} in the strongest "
+        "motion than in weak motion. The estimate is an average. Fit a nonlinear "
+        "model, or windows of like amplitude."
     ]
 
 
-def _stretched(fit: Fit, number: int, stretch: float) -> Table:
-    """The simulation with every frequency higher by the share `stretch`."""
+def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Table:
+    """The simulation with all frequencies multiplied by `rates`."""
     terms = list(fit.problem._terms)
-    simulation = terms[number].data.simulation  # type: ignore[attr-defined]
-    dt = np.asarray(simulation.drive.dt * (1 + stretch))
-    simulation = dataclasses.replace(
-        simulation, drive=dataclasses.replace(simulation.drive, dt=dt)
+    data = terms[number].data
+    drive, samples = data.simulation.drive, np.arange(len(rates))  # type: ignore[attr-defined]
+    clock = np.r_[0, np.cumsum(rates[1:] + rates[:-1])] / 2
+    pace = clock[-1] / samples[-1]
+    rows, within = np.divmod(np.interp(samples, clock / pace, samples) + 1e-9, 1)
+    coefficients = np.array(drive.coefficients)
+    powers = within[:, None] ** np.arange(coefficients.shape[1])
+    inputs = np.einsum("tjl,tj->lt", coefficients[rows.astype(int)], powers)
+    between = {1: "held", 2: "linear"}.get(coefficients.shape[1], "band_limited")
+    for load, history in enumerate(inputs):
+        coefficients[:, :, load] = _polynomials(history, between)  # type: ignore[arg-type]
+
+    drive = dataclasses.replace(drive, coefficients=coefficients, dt=np.asarray(drive.dt * pace))
+    data = dataclasses.replace(
+        data,
+        simulation=dataclasses.replace(data.simulation, drive=drive),  # type: ignore[attr-defined, call-arg]
+        measured=np.zeros_like(data.measured),
+        observed=np.ones_like(data.observed),
     )
-    data = dataclasses.replace(terms[number].data, simulation=simulation)  # type: ignore[call-arg]
     terms[number] = dataclasses.replace(terms[number], data=data)
-    measured, errors = tables_at(with_terms(fit.problem, terms), fit.z)[number]
-    return measured - errors
+    simulated = -tables_at(with_terms(fit.problem, terms), fit.z)[number].errors
+    return np.column_stack(
+        [ndimage.map_coordinates(x, [clock / pace], mode="mirror") for x in simulated.T]
+    )
 
 
-def _left_over(
-    measured: Table, simulated: Table, parts: Float[np.ndarray, "2 samples channels"]
-) -> Float[np.ndarray, " 2"]:
-    """Each part's squared error. Its size is free, as damping also follows amplitude."""
-    simulated = simulated - simulated.mean(axis=0)
-    shared = np.maximum(np.sum(parts * measured * simulated, axis=1), 0)
-    own = np.sum(parts * simulated**2, axis=1) + np.finfo(float).tiny
-    return np.sum(np.sum(parts * measured**2, axis=1) - shared**2 / own, axis=1)
+def _left_over(misfit: Misfit, simulated: Table, swing: Float[np.ndarray, " samples"]) -> Table:
+    """The errors with a size that is free to follow amplitude, as damping's effect is."""
+    errors, simulated = (centred(x, misfit.mask) for x in (misfit.measured, simulated))
+    if not np.isfinite(simulated).all():
+        return simulated
+    for channel, history in enumerate(simulated.T):
+        sizes = np.column_stack([history, history * swing])
+        errors[:, channel] -= sizes @ np.linalg.lstsq(sizes, errors[:, channel])[0]
+    return errors - np.tensordot(np.tensordot(misfit.basis, errors, 2), misfit.basis, 1)

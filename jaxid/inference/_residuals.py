@@ -13,12 +13,14 @@ from ..problem._autoregressive import AutoregressiveNoise
 from ..problem._coordinates import Vector
 from ..problem._corrected import CorrectedNoise, is_examinable, rank_for
 from ..problem._experiment import Histories
+from ..problem._field import fields_of
 from ..problem._kalman import KalmanNoise
 from ..problem._noise import AbstractNoise, WhiteNoise
 from ..problem._problem import Problem, experiment_names, terms_at, with_terms
 from ..problem._student import StudentNoise
 from ._amplitude import amplitude_warnings
 from ._misfit import POOR, Misfit, misfits_at
+from ._rivals import rival_warnings
 from ._sandwich import coherent_share, largest_correlation, looks_white, variance_along
 from ._sensor_faults import sensor_warnings
 
@@ -80,6 +82,7 @@ def examine(fit: Fit, *, seed: int, progress: bool | None) -> Examination:
         )
     if any(report["corrected"] for report in reports):
         fit = _moved_to(with_terms(problem, terms), fit)
+        warnings += rival_warnings(fit)
     return Examination(fit, tuple(explanation), tuple(warnings), {"residuals": reports})
 
 
@@ -126,7 +129,7 @@ def _of_simulation(fit: Fit, number: int, misfit: Misfit, seed: int) -> _Notes:
     if isinstance(misfit.data, Histories):
         notes.warnings += sensor_warnings(fit, number, misfit, seed)
         if scatter is not None:
-            notes.warnings += amplitude_warnings(fit, number, misfit, max(most, 1) ** 2)
+            notes.warnings += amplitude_warnings(fit, number, misfit)
     return notes
 
 
@@ -187,6 +190,8 @@ def _correction(scatter: _Scatter, misfit: Misfit, rank: int) -> CorrectedNoise:
 
 def _moved_to(problem: Problem, fit: Fit) -> Fit:
     """The same optima on another likelihood. They shift, as the priors weigh more."""
+    if fields_of(problem._space):  # Too many for `minimize`; their method settles them.
+        return dataclasses.replace(fit, problem=problem)
     steps: Any = np.where(np.arange(len(fit.points)) < _MOST_POLISHED, 25, 0)
     steps[0] = 200
     found = minimize(problem, fit.points, max_steps=steps)

@@ -14,7 +14,7 @@ from ..models._values import Value
 from ..signals import Record, align
 from ..signals._filters import band_gain
 from ..solvers._base import AbstractSolver
-from ..solvers._default import default_solver
+from ..solvers._default import fitting_solver
 from ..solvers._drive import BetweenSamples, load_records, make_drive, record_for
 from ..solvers._simulate import Simulation, as_sensors
 from ._calibration import as_recorded, for_sensors
@@ -120,7 +120,7 @@ class Experiment(AbstractExperiment):
         measured = np.where(observed, np.pad(self._measured[:count], padding), 0)
 
         drive = make_drive(self.loads, self.between_samples, self._dt, length)
-        solver = solver or default_solver(model, self.sensors, drive)
+        solver = solver or fitting_solver(model, self.sensors, drive, self.initial_displacement, self.initial_velocity)
         gain = None
         if self.band is not None:
             gain = band_gain(np.fft.rfftfreq(length, self._dt), self.band, self._dt)
