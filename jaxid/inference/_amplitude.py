@@ -43,7 +43,9 @@ def amplitude_warnings(fit: Fit, number: int, misfit: Misfit) -> list[str]:
         return float(np.nan_to_num(np.sum(errors(*drift) ** 2), nan=np.inf))
 
     steady = squares((0.0, 0.0))
-    slope = min((sign * x for x in _SLOPES for sign in (1, -1)), key=lambda x: squares((0.0, x)))
+    slope = min(
+        (sign * x for x in _SLOPES for sign in (1, -1)), key=lambda x: squares((0.0, x))
+    )
     if not squares((0.0, slope)) < 0.95 * steady:
         return []
     simplex = [[0, slope], [slope / 5, slope], [0, 1.5 * slope]]
@@ -56,7 +58,9 @@ def amplitude_warnings(fit: Fit, number: int, misfit: Misfit) -> list[str]:
     change = np.expm1(best.x[1])
     if abs(change) < _NOTABLE or best.fun > _LEFT * steady or not len(misfit.basis):
         return []
-    variance = variance_along(misfit.basis, errors(*best.x), misfit.mask, misfit.simulated)
+    variance = variance_along(
+        misfit.basis, errors(*best.x), misfit.mask, misfit.simulated
+    )
     if steady - best.fun < _SIGNIFICANT * np.linalg.eigvalsh(variance).mean():
         return []
     return [
@@ -82,7 +86,9 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
     for load, history in enumerate(inputs):
         coefficients[:, :, load] = _polynomials(history, between)  # type: ignore[arg-type]
 
-    drive = dataclasses.replace(drive, coefficients=coefficients, dt=np.asarray(drive.dt * pace))
+    drive = dataclasses.replace(
+        drive, coefficients=coefficients, dt=np.asarray(drive.dt * pace)
+    )
     data = dataclasses.replace(
         data,
         simulation=dataclasses.replace(data.simulation, drive=drive),  # type: ignore[attr-defined, call-arg]
@@ -96,7 +102,9 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
     )
 
 
-def _left_over(misfit: Misfit, simulated: Table, swing: Float[np.ndarray, " samples"]) -> Table:
+def _left_over(
+    misfit: Misfit, simulated: Table, swing: Float[np.ndarray, " samples"]
+) -> Table:
     """The errors with a size that is free to follow amplitude, as damping's effect is."""
     errors, simulated = (centred(x, misfit.mask) for x in (misfit.measured, simulated))
     if not np.isfinite(simulated).all():

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from ..problem._coordinates import Vector
 from ..problem._data import AbstractData
+from ..problem._field import fields_of
 from ..problem._problem import Problem, terms_at
 from ._sandwich import Basis, Table
 
@@ -17,6 +18,7 @@ POOR = 0.5
 """A fit with a larger nrmse is poor, unless its errors are plain noise."""
 
 _MOST_VALUES = 2**23
+_MOST_MOVES = 128
 _EXACT = 1e-5
 
 
@@ -66,6 +68,11 @@ def tables_at(problem: Problem, z: np.ndarray) -> list[Tables]:
     ]
 
 
+def can_refit(problem: Problem) -> bool:
+    """Whether dense least squares suits it; a field's own method settles its optima."""
+    return problem.size <= 200 and not fields_of(problem._space)
+
+
 def nrmse(measured: Table, errors: Table, mask: Table) -> np.ndarray:
     centred = measured - measured.sum(axis=0) / np.maximum(mask.sum(axis=0), 1)
     size, whole = np.sum(mask * centred**2, axis=0), np.sum(measured**2, axis=0)
@@ -76,11 +83,13 @@ def nrmse(measured: Table, errors: Table, mask: Table) -> np.ndarray:
 def misfits_at(problem: Problem, z: np.ndarray, seed: int) -> list[Misfit]:
     """By central differences, which need no new program and suit any model."""
     tables = tables_at(problem, z)
-    count = max(4, _MOST_VALUES // sum(table.errors.size for table in tables))
-    moves = np.eye(len(z))
-    if count < len(z):  # A random subspace, where all of them would not fit in memory.
+    count = _MOST_VALUES // sum(table.errors.size for table in tables)
+    count = min(max(count, 4), _MOST_MOVES)
+    if count < len(z):  # A random subspace, where all of them would cost too much.
         normal = np.random.default_rng(seed).standard_normal((len(z), count))
         moves = np.linalg.qr(normal).Q.T
+    else:
+        moves = np.eye(len(z))
     step = max(1e-4, 3 * np.sqrt(_epsilon()))
     slopes = [np.empty((len(moves), *table.errors.shape)) for table in tables]
     for row, move in enumerate(moves):

@@ -13,13 +13,12 @@ from ..problem._autoregressive import AutoregressiveNoise
 from ..problem._coordinates import Vector
 from ..problem._corrected import CorrectedNoise, is_examinable, rank_for
 from ..problem._experiment import Histories
-from ..problem._field import fields_of
 from ..problem._kalman import KalmanNoise
 from ..problem._noise import AbstractNoise, WhiteNoise
 from ..problem._problem import Problem, experiment_names, terms_at, with_terms
 from ..problem._student import StudentNoise
 from ._amplitude import amplitude_warnings
-from ._misfit import POOR, Misfit, misfits_at
+from ._misfit import POOR, Misfit, can_refit, misfits_at
 from ._rivals import rival_warnings
 from ._sandwich import coherent_share, largest_correlation, looks_white, variance_along
 from ._sensor_faults import sensor_warnings
@@ -190,22 +189,32 @@ def _correction(scatter: _Scatter, misfit: Misfit, rank: int) -> CorrectedNoise:
 
 def _moved_to(problem: Problem, fit: Fit) -> Fit:
     """The same optima on another likelihood. They shift, as the priors weigh more."""
-    if fields_of(problem._space):  # Too many for `minimize`; their method settles them.
-        return dataclasses.replace(fit, problem=problem)
+    if not can_refit(problem):
+        densities = np.array([problem.log_density(z) for z in fit.points])
+        order = np.argsort(-densities, kind="stable")
+        return _with_points(fit, problem, fit.points[order], densities[order])
     steps: Any = np.where(np.arange(len(fit.points)) < _MOST_POLISHED, 25, 0)
     steps[0] = 200
     found = minimize(problem, fit.points, max_steps=steps)
     order = np.argsort(found.local.cost, kind="stable")
     order = order[np.isfinite(found.local.cost[order])]
     return dataclasses.replace(
-        fit,
-        problem=problem,
-        z=found.local.z[order[0]],
-        log_density=-float(found.local.cost[order[0]]),
-        points=found.local.z[order],
-        log_densities=-found.local.cost[order],
+        _with_points(fit, problem, found.local.z[order], -found.local.cost[order]),
         simulations=fit.simulations + int(found.simulations.sum()),
         failures=fit.failures + int(found.failures.sum()),
+    )
+
+
+def _with_points(
+    fit: Fit, problem: Problem, points: np.ndarray, densities: np.ndarray
+) -> Fit:
+    return dataclasses.replace(
+        fit,
+        problem=problem,
+        z=points[0],
+        log_density=float(densities[0]),
+        points=points,
+        log_densities=densities,
     )
 
 

@@ -19,11 +19,14 @@ def rival_warnings(fit: Fit) -> list[str]:
     best, *rivals = values_at(fit.problem, points)
     lowest, *errors = (_log_error(fit, z) for z in points)
     for rival, error in zip(rivals, errors, strict=True):
-        gaps = np.abs(rival - best) / np.maximum(np.abs(best), np.finfo(best.dtype).tiny)
+        gaps = np.abs(rival - best) / np.maximum(
+            np.abs(best), np.finfo(best.dtype).tiny
+        )
         if (excess := np.expm1(error - lowest)) < _NEARLY and gaps.max() > _DIFFERENT:
             named = [
                 f"{fit.problem.names[i]} = {rival[i]:.4g} (not {best[i]:.4g})"
-                for i in np.flatnonzero(gaps > _DIFFERENT)[:4]
+                for i in np.argsort(-gaps)[:4]
+                if gaps[i] > _DIFFERENT / 5
             ]
             return [
                 f"Another optimum has only {max(excess, 0):.1%} more RMS error, with "
@@ -35,5 +38,7 @@ def rival_warnings(fit: Fit) -> list[str]:
 
 def _log_error(fit: Fit, z: np.ndarray) -> float:
     """The mean over all channels of the logarithm of their error."""
-    sizes = [np.linalg.norm(table.errors, axis=0) for table in tables_at(fit.problem, z)]
+    sizes = [
+        np.linalg.norm(table.errors, axis=0) for table in tables_at(fit.problem, z)
+    ]
     return float(np.mean(np.log(np.maximum(np.concatenate(sizes), 1e-300))))

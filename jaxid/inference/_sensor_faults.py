@@ -12,7 +12,7 @@ from ..optimize._fit import Fit
 from ..optimize._least_squares import minimize
 from ..optimize._multistart import MultiStart
 from ..problem._problem import Problem, with_terms
-from ._misfit import POOR, Misfit, misfits_at, orthonormal
+from ._misfit import POOR, Misfit, can_refit, misfits_at, orthonormal, tables_at
 from ._sandwich import Table, centred, variance_along
 
 _NOTABLE = 0.15  # The change of a record, as a share of it, that is worth a warning.
@@ -131,21 +131,24 @@ def _pursue(
         if not abs(fault.lag) < len(state.misfit.mask) / 4:
             break
         problem = _undone(state.problem, number, fault)
-        if search and not refit:
-            found = MultiStart(max_starts=16).search(
-                problem, z, seed=seed, progress=False
-            )
-            z = found.points[np.argmin(found.costs)]
-        local = minimize(problem, z[None], max_steps=25, tolerance=0.05).local
-        if not np.isfinite(local.cost[0]):
+        z = _refitted(problem, z, search and not refit, seed)
+        if not all(np.isfinite(table.errors).all() for table in tables_at(problem, z)):
             break
-        z = local.z[0]
         trial = _Trial(fault, problem, z, misfits_at(problem, z, seed)[number])
         more, _ = _screen(trial.misfit, fault.channels, 0.0)
         if abs(more.gain - 1) < 0.003 and abs(more.lag) < 0.01:
             break
         fault = Fault(fault.channels, fault.gain * more.gain, fault.lag + more.lag)
     return trial
+
+
+def _refitted(problem: Problem, z: np.ndarray, search: bool, seed: int) -> np.ndarray:
+    if not can_refit(problem):
+        return z
+    if search:
+        found = MultiStart(max_starts=16).search(problem, z, seed=seed, progress=False)
+        z = found.points[np.argmin(found.costs)]
+    return minimize(problem, z[None], max_steps=25, tolerance=0.05).local.z[0]
 
 
 def _undone(problem: Problem, number: int, fault: Fault) -> Problem:

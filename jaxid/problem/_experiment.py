@@ -120,7 +120,9 @@ class Experiment(AbstractExperiment):
         measured = np.where(observed, np.pad(self._measured[:count], padding), 0)
 
         drive = make_drive(self.loads, self.between_samples, self._dt, length)
-        solver = solver or fitting_solver(model, self.sensors, drive, self.initial_displacement, self.initial_velocity)
+        solver = solver or fitting_solver(
+            model, self.sensors, drive, self.initial_displacement, self.initial_velocity
+        )
         gain = None
         if self.band is not None:
             gain = band_gain(np.fft.rfftfreq(length, self._dt), self.band, self._dt)

@@ -1,0 +1,155 @@
+import numpy as np
+import numpyro.distributions as dist
+import pytest
+from scipy import linalg, signal
+
+import jaxid
+from jaxid import AbsoluteAcceleration, Record, Unknown
+from jaxid.inference._residuals import examine
+from jaxid.inference._sandwich import looks_white, variance_along
+from jaxid.optimize._least_squares import minimize
+from jaxid.problem._corrected import with_room_for_correction
+
+GROUND = jaxid.el_centro().to_si()
+FLOORS = [AbsoluteAcceleration(floor=1), AbsoluteAcceleration(floor=2)]
+MODEL = jaxid.ShearBuilding(
+    [1.0, 1.0],
+    Unknown(dist.LogUniform(100, 2000), shape=2),
+    jaxid.ModalDamping(Unknown(dist.LogUniform(0.003, 0.3))),
+)
+TRUTH = {"stiffness": [500.0, 400.0], "damping_ratio": 0.03}
+
+
+@pytest.fixture(scope="module")
+def clean():
+    model = jaxid.ShearBuilding([1.0, 1.0], [500.0, 400.0], jaxid.ModalDamping(0.03))
+    return np.array(jaxid.simulate(model, FLOORS, ground=GROUND).values)
+
+
+def noisy(records, share=0.1, pole=0.0):
+    white = np.random.default_rng(0).standard_normal(records.shape)
+    noise = signal.lfilter([np.sqrt(1 - pole**2)], [1, -pole], white, axis=0)
+    return records + share * records.std(axis=0) * noise
+
+
+def fitted(records, noise=None):
+    measured = {
+        sensor: Record(column, GROUND.dt, unit="m/s^2")
+        for sensor, column in zip(FLOORS, records.T, strict=True)
+    }
+    experiment = jaxid.Experiment(ground=GROUND, measured=measured)
+    problem = with_room_for_correction(jaxid.Problem(MODEL, experiment, noise=noise))
+    return jaxid.fit(problem, jaxid.MultiStart(max_starts=16, confirmations=1))
+
+
+def examined(records, noise=None):
+    return examine(fitted(records, noise), seed=0, progress=False)
+
+
+def covariance_of(fit):
+    return np.linalg.inv(
+        minimize(fit.problem, fit.z[None], max_steps=0).local.hessian[0]
+    )
+
+
+def late(values, samples):
+    return np.concatenate([np.zeros_like(values[:samples]), values[:-samples]])
+
+
+@pytest.mark.parametrize("share", [0.0, 0.1, 0.4])
+def test_healthy_data_are_left_alone(clean, share):
+    found = examined(noisy(clean, share))
+    assert found.warnings == ()
+    assert not found.diagnostics["residuals"][0]["corrected"]
+
+
+def test_correction_keeps_the_estimate_and_gives_the_true_sandwich(clean):
+    white = fitted(noisy(clean, pole=0.8))
+    found = examine(white, seed=0, progress=False)
+    assert found.warnings == ()
+    assert "correlated" in found.explanation[0]
+    sd = np.sqrt(np.diag(covariance_of(found.fit)))
+    assert np.all(np.abs(found.fit.z - white.z) < 0.1 * sd)
+    assert found.fit.log_density == pytest.approx(
+        found.fit.problem.log_density(found.fit.z)
+    )
+
+    def scaled(z):
+        return np.reshape(white.problem.residuals(z), (-1, 2))[: len(clean)] / 0.1
+
+    slopes = (
+        np.array([scaled(white.z + h) - scaled(white.z - h) for h in 1e-5 * np.eye(3)])
+        / 2e-5
+    )
+    correlation = linalg.toeplitz(0.8 ** np.arange(len(clean)))
+    bread = np.linalg.inv(np.einsum("itc,jtc->ij", slopes, slopes))
+    sandwich = bread @ np.einsum("itc,jtc->ij", slopes, correlation @ slopes) @ bread
+    np.testing.assert_allclose(sd, np.sqrt(np.diag(sandwich)), rtol=0.3)
+    assert sd[2] > 1.5 * np.sqrt(covariance_of(white)[2, 2])
+
+
+def test_white_noise_is_obeyed_with_a_warning(clean):
+    white = fitted(noisy(clean, pole=0.8), jaxid.WhiteNoise())
+    found = examine(white, seed=0, progress=False)
+    assert found.fit is white
+    assert "too narrow" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "sentence"),
+    [
+        (lambda y: y * [-1, 1], "(floor=1) looks reversed:"),
+        (lambda y: -y, "Every sensor looks reversed:"),
+        (lambda y: y * [1, 1.5], "(floor=2) looks mis-scaled by a factor of 1.5"),
+        (lambda y: np.c_[late(y[:, 0], 5), y[:, 1]], "(floor=1) looks delayed by 0.1"),
+        (lambda y: late(y, 2), "Every sensor looks delayed by 0.04"),
+        (lambda y: y + np.array([0, 1.0]), "(floor=2) has an offset of"),
+        (lambda y: y[::-1], "explains the data poorly"),
+    ],
+)
+def test_faults_are_named(clean, spoil, sentence):
+    warnings = examined(noisy(spoil(clean), 0.02)).warnings
+    assert any(sentence in warning for warning in warnings), warnings
+    assert sum(" looks " in warning for warning in warnings) == (" looks " in sentence)
+    assert not any("drift" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize(("softening", "word"), [(0.2, "lower"), (-0.2, "higher")])
+def test_frequencies_that_follow_amplitude(softening, word):
+    def pull(x, v):
+        drift, rate = np.diff(x, prepend=0), np.diff(v, prepend=0)
+        secant = np.array([500, 400]) * (1 - softening * np.tanh((drift / 0.02) ** 2))
+        return np.diff(secant * drift + 1.3 * rate, append=0)
+
+    x, v, records, step = np.zeros(2), np.zeros(2), [], GROUND.dt / 8
+    for ground in np.interp(
+        np.arange(8 * len(GROUND)) * step, GROUND.times, GROUND.samples
+    ):
+        records.append(pull(x, v))
+        v = v + step * (records[-1] - ground)
+        x = x + step * v
+    warnings = examined(noisy(np.array(records[::8]))).warnings
+    assert any("drift with amplitude" in text and word in text for text in warnings)
+    assert not any(" looks " in warning for warning in warnings)
+
+
+@pytest.mark.parametrize("trouble", ["shared by sensors", "swelling", "gaps"])
+def test_variance_follows_errors_that_are_not_plain(trouble):
+    rng, count = np.random.default_rng(1), 4000
+    burst = np.exp(-(((np.arange(count) - 1000) / 400) ** 2))[:, None]
+    simulated = burst * rng.standard_normal((count, 1)) * [1, 1]
+    mask, size = np.ones((count, 2)), np.ones((count, 1))
+    errors = rng.standard_normal((count, 1 if trouble == "shared by sensors" else 2))
+    if trouble == "swelling":
+        size = np.sqrt(1 + 20 * burst**2)
+    elif trouble == "gaps":
+        mask[2000:] = mask[rng.random(count) < 0.1] = 0
+    size /= np.sqrt(np.mean(size**2))
+    errors, basis = (
+        errors * size * mask,
+        simulated * mask / np.linalg.norm(simulated * mask),
+    )
+    expected = 2 if trouble == "shared by sensors" else np.sum((basis * size) ** 2)
+    assert looks_white(errors, mask, simulated) == (trouble == "gaps")
+    found = variance_along(basis[None], errors, mask, simulated)[0, 0]
+    assert 0.9 * expected < found < 1.4 * expected
