@@ -100,7 +100,7 @@ def suggest_sensor(
 def _problem_of(posterior: Posterior, experiment: int) -> Problem:
     if not isinstance(posterior, Posterior) or posterior.problem is None:
         raise InputError(
-            "suggest_sensor needs a posterior with its problem. For a saved result, use "
+            "suggest_sensor needs the posterior's problem. For a saved result, use "
             "load(path, problem=...)."
         )
     terms = posterior.problem._terms
@@ -179,8 +179,8 @@ def _advice(best: Layout, unresolved: int, optima: int) -> str:
     gains = []
     if unresolved:
         gains.append(
-            f"resolve {unresolved - best.unresolved} of the {unresolved} directions that "
-            "the data leave open"
+            f"resolve {unresolved - best.unresolved} of the {unresolved} directions "
+            "that the data leave open"
         )
     if optima > 1 and best.optima is not None:
         gains.append(f"leave {best.optima:.2g} of the {optima} optima")

@@ -98,8 +98,8 @@ def compare(
         old, new = before[name], after[name]
         if before.weights[old <= 0].sum() > 1e-3:
             raise InputError(
-                f"{name} may be zero or negative in the first result, so no share of it "
-                "can be lost. Compare positive parameters."
+                f"{name} may be zero or negative in the first result, so no share "
+                "of it can be lost. Compare positive parameters."
             )
         with np.errstate(divide="ignore", invalid="ignore"):
             shares = 1 - new[rows[1]] / old[rows[0]]
@@ -157,7 +157,7 @@ def _doubts(which: str, posterior: Posterior) -> list[str]:
     if posterior.verdict != "identifiable":
         doubts.insert(
             0,
-            f"The {which} result's verdict is {posterior.verdict}, so a loss may only be "
-            "another set of values that fits as well. Add a sensor to settle that.",
+            f"The {which} result's verdict is {posterior.verdict}, so a loss may "
+            "only be another set of values that fits as well. Add a sensor.",
         )
     return doubts

@@ -1,10 +1,16 @@
+"""The commands that take decisions from results."""
+
 import argparse
 import json
 from pathlib import Path
 from typing import Any
 
+from .._configure import configure
+from ..analysis._added_sensor import suggest_sensor
 from ..analysis._damage import compare
 from ..report._storage import load
+from ..study._placement import rank_planned_layouts
+from ..study._study import load_study
 
 
 def add_commands(commands: Any) -> None:
@@ -25,6 +31,13 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.set_defaults(command=_compare)
 
+    parser = commands.add_parser("place", help="rank places for sensors")
+    parser.add_argument("study", type=Path, help="a plan of layouts, or a study")
+    parser.add_argument(
+        "--result", type=Path, help="the study's result, to rank sensors to add to it"
+    )
+    parser.set_defaults(command=_place)
+
 
 def _compare(options: argparse.Namespace) -> None:
     comparison = compare(
@@ -34,3 +47,12 @@ def _compare(options: argparse.Namespace) -> None:
         parameters=options.parameters,
     )
     print(json.dumps(comparison.summary(), indent=1) if options.json else comparison)
+
+
+def _place(options: argparse.Namespace) -> None:
+    configure()
+    if options.result is None:
+        print(rank_planned_layouts(options.study))
+    else:
+        problem = load_study(options.study).problem
+        print(suggest_sensor(load(options.result, problem=problem)))

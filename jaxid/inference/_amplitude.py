@@ -105,7 +105,7 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
 def _left_over(
     misfit: Misfit, simulated: Table, swing: Float[np.ndarray, " samples"]
 ) -> Table:
-    """The errors with a size that is free to follow amplitude, as damping's effect is."""
+    """The errors, once the response's size may follow amplitude, as damping does."""
     errors, simulated = (centred(x, misfit.mask) for x in (misfit.measured, simulated))
     if not np.isfinite(simulated).all():
         return simulated

@@ -113,13 +113,13 @@ def _of_simulation(fit: Fit, number: int, misfit: Misfit, seed: int) -> _Notes:
             "as for white noise."
         )
     elif isinstance(chosen, AutoregressiveNoise):
-        orders = np.asarray(_orders(fit.problem, fit.z, number))
+        orders = ", ".join(map(str, _orders(fit.problem, fit.z, number).tolist()))
         notes.explanation.append(
-            f"The sensors' errors are autoregressions of order {', '.join(map(str, orders))}."
+            f"The sensors' errors are autoregressions of order {orders}."
         )
     elif isinstance(chosen, WhiteNoise | StudentNoise) and most > _NOTABLE_WIDENING:
         notes.warnings.append(
-            "The noise model takes errors to be independent, as in white noise, but the "
+            "The noise model takes errors to be white, or independent, but the "
             f"residuals are correlated, so intervals may be up to {most:.1f} times too "
             "narrow. Leave the noise unset to account for that."
         )

@@ -30,8 +30,8 @@ def rival_warnings(fit: Fit) -> list[str]:
             ]
             return [
                 f"Another optimum has only {max(excess, 0):.1%} more RMS error, with "
-                f"{', '.join(named)}. It gets no weight, but the residuals are not plain "
-                "noise, so a flaw of the model may have decided between the two."
+                f"{', '.join(named)}. It gets no weight, but the residuals are not "
+                "plain noise, so a flaw of the model may have decided between the two."
             ]
     return []
 

@@ -207,11 +207,11 @@ def _describe(before: Misfit, trial: _Trial) -> str:
         looks.append(f"delayed by {seconds:.3g} s" + " (it is early)" * (lag < 0))
         remedies.append("delay")
     subject = before.data.labels[channels[0]] if len(channels) == 1 else "Every sensor"
-    columns = list(channels)
+    old, new = (x.nrmse[list(channels)].mean() for x in (before, trial.misfit))
     alone = len(channels) == len(before.level)
     return (
         f"{subject} looks {' and '.join(looks)}: undoing that takes the nrmse from "
-        f"{before.nrmse[columns].mean():.2g} to {trial.misfit.nrmse[columns].mean():.2g}"
+        f"{old:.2g} to {new:.2g}"
         f". Check {'the records, the excitation too' if alone else 'its record'}, or "
         f"make the {' and '.join(remedies)} unknown."
     )

@@ -30,8 +30,8 @@ class AutoregressiveNoise(AbstractNoise):
     def __check_init__(self) -> None:
         if self.order is not None and (type(self.order) is not int or self.order < 1):
             raise InputError(
-                f"order must be a whole number from 1, not {self.order!r}. Leave it out "
-                "to have it chosen."
+                f"order must be a whole number from 1, not {self.order!r}. Leave it "
+                "out to have it chosen."
             )
 
     @property

@@ -29,7 +29,7 @@ class Experiment(AbstractExperiment):
     Records are converted to SI units and aligned to one step and span.
 
     Args:
-        measured: each sensor's record, as a mapping or as pairs. NaN is a missing sample.
+        measured: each sensor's record, as a mapping or as pairs. NaN marks a gap.
         ground: the ground's acceleration, or each named support's.
         loads: other excitation, such as `{Force(floor=2): record}`.
         between_samples: how the excitation behaves between its samples. Instruments
@@ -95,7 +95,7 @@ class Experiment(AbstractExperiment):
             if observed.sum() < 3 or np.ptp(column[observed]) == 0:
                 raise InputError(
                     f"{sensor.label} has no signal to fit: its samples are missing, "
-                    "constant, or outside the window. Check its channel, or leave it out."
+                    "constant, or outside the window. Check its channel, or omit it."
                 )
         if band is not None and not (
             len(band) == 2 and 0 <= band[0] < min(band[1], 0.5 / self._dt)

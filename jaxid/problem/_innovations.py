@@ -17,7 +17,7 @@ Square = Float[Array, "state state"]
 
 
 class Process(NamedTuple):
-    """`x[k + 1] = a x + b w` and `y = c x + d w + sd v`, for standard normal `w`, `v`."""
+    """`x[k + 1] = a x + b w`, `y = c x + d w + sd v`; `w`, `v` are standard normal."""
 
     a: Square
     b: Float[Array, "state loads"]

@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from .._errors import InputError
 from ..models._values import Value, require_positive
 from ._data import AbstractData
-from ._noise import AbstractNoise, Assessment, all_given, least_level, levels
+from ._noise import AbstractNoise, Assessment, all_given, levels
 
 _SCALE_STEPS = 40
 
@@ -31,7 +31,7 @@ class StudentNoise(AbstractNoise):
         freedom = self.degrees_of_freedom
         if not isinstance(freedom, int | float) or not 1 <= freedom < math.inf:
             raise InputError(
-                f"degrees_of_freedom must be a number from 1, such as 4, not {freedom!r}."
+                f"degrees_of_freedom must be a number from 1, not {freedom!r}."
             )
 
     @property
@@ -42,7 +42,10 @@ class StudentNoise(AbstractNoise):
         errors, freedom = data.errors(model, focus), self.degrees_of_freedom
         count = jnp.sum(errors.mask, axis=0)
         scale, free = levels(self.scale, data)
-        squares = errors.values**2 + errors.mask * free * least_level(data) ** 2
+        # A floor for noise-free data, from a typical size that glitches do not inflate.
+        typical = _geometric_mean(jnp.square(data.measured), data.observed.sum(axis=0))
+        floor = max(1e-6, 1e3 * float(jnp.finfo(scale.dtype).eps)) ** 2 * typical
+        squares = errors.values**2 + errors.mask * free * floor
         if free.any():
             # At the most likely scale, its change adds nothing to the gradient.
             likely = _likely_variance(jax.lax.stop_gradient(squares), count, freedom)
@@ -75,6 +78,9 @@ def _likely_variance(
         weight = jnp.sum(weights * (squares > 0), axis=0)
         return jnp.where(count > 0, total / weight, 1)
 
+    return jax.lax.fori_loop(0, _SCALE_STEPS, improve, _geometric_mean(squares, count))
+
+
+def _geometric_mean(squares: Array, count: ArrayLike) -> Float[Array, " channels"]:
     logs = jnp.sum(jnp.log(jnp.where(squares > 0, squares, 1)), axis=0)
-    start = jnp.exp(logs / jnp.maximum(count, 1))
-    return jax.lax.fori_loop(0, _SCALE_STEPS, improve, start)
+    return jnp.exp(logs / jnp.maximum(count, 1))

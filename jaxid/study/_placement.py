@@ -15,7 +15,7 @@ def rank_planned_layouts(path: str | os.PathLike[str]) -> Placement:
     try:
         if "placement" not in root:
             raise InputError(
-                "it has no [placement]. For sensors to add to a study that was run, give "
+                "it has no [placement]. To add sensors to a study that was run, give "
                 "its result with --result."
             )
         root.only("title", "model", "placement")

@@ -59,6 +59,7 @@ def with_draws(posterior, medians, spread):
     return dataclasses.replace(
         posterior,
         verdict="identifiable",
+        warnings=(),
         draws=medians * np.exp(spread * logs),
         weights=weights / weights.sum(),
     )
@@ -118,10 +119,12 @@ def test_place_command(roof_only, folder, capsys):
     assert main(["place", str(folder / "study.toml"), "--result", str(folder)]) == 0
     assert "Add absolute_acceleration(floor=1)." in capsys.readouterr().out
     assert main(["place", str(folder / "study.toml")]) == 2
-    sensors = [f'{{ measures = "absolute_acceleration", floor = {n} }}' for n in (1, 2)]
+    first, roof = [
+        f'{{ measures = "absolute_acceleration", floor = {n} }}' for n in (1, 2)
+    ]
     (folder / "plan.toml").write_text(
         f"{MODEL}[placement]\nground = {{ {SIGNAL}, channel = 1 }}\nnoise_sd = 0.2\n"
-        f"layout = [{{ sensors = [{sensors[1]}] }}, {{ sensors = [{', '.join(sensors)}] }}]"
+        f"layout = [{{ sensors = [{roof}] }}, {{ sensors = [{first}, {roof}] }}]"
     )
     assert main(["place", str(folder / "plan.toml")]) == 0
     assert f"layout is {FIRST.label} + {ROOF.label}." in capsys.readouterr().out

@@ -113,12 +113,14 @@ def test_autoregressive_order_is_found():
 
 
 def test_autoregressive_likelihood_follows_yule_and_walker():
-    from statsmodels.regression.linear_model import yule_walker
+    def innovation_sd(x):
+        lags = np.correlate(x, x, "full")[COUNT - 1 : COUNT + 2] / COUNT
+        return np.sqrt(lags[0] - lags[1:] @ linalg.solve_toeplitz(lags[:2], lags[1:]))
 
     def both(errors):
         errors[:2] = 0  # So that the record's end meets nothing where it wraps around.
         problem = problem_for(CLEAN + errors, jaxid.AutoregressiveNoise(2))
-        sizes = [yule_walker(x, 2, "mle", demean=False)[1] for x in errors.T]
+        sizes = [innovation_sd(x) for x in errors.T]
         scale = (CLEAN + errors).std(axis=0)
         return problem.log_likelihood(CENTRE), -COUNT * np.sum(np.log(sizes / scale))
 
@@ -133,7 +135,9 @@ def test_autoregressive_noise_keeps_to_the_band():
 
     def preference(records):
         problem = problem_for(records, jaxid.AutoregressiveNoise(), band=(1.0, 8.0))
-        return problem.log_likelihood(CENTRE) - problem.log_likelihood(CENTRE + 1)
+        return float(
+            problem.log_likelihood(CENTRE) - problem.log_likelihood(CENTRE + 1)
+        )
 
     assert preference(records) > 1
     assert preference(records + 3 * hum) == pytest.approx(preference(records), rel=1e-2)
