@@ -9,12 +9,13 @@ from .._errors import InputError
 from .._text import html_table, text_table
 from ..problem._field import fields_of
 from ..problem._problem import Problem, values_at
-from ..problem._rebased import refined_at
+from ..problem._rebased import is_reduced, refined_at
 from ._base import AbstractOptimizer, Search
 from ._gauss_newton import GaussNewton
 from ._least_squares import LeastSquares
 from ._multistart import MultiStart
 from ._optax import Optax
+from ._polish import polish_again
 
 _MAX_REFINEMENTS = 4
 NOT_CONVERGED = (
@@ -192,7 +193,11 @@ def _search_again(
     seed: int,
     progress: bool | None,
 ) -> Search:
-    search = method.search(problem, earlier.points[0], seed=seed, progress=progress)
+    if isinstance(method, MultiStart) and is_reduced(problem):
+        # A rebuilt basis is better only near the optimum, so it finds no new valleys.
+        search = polish_again(problem, earlier)
+    else:
+        search = method.search(problem, earlier.points[0], seed=seed, progress=progress)
     return _best_first(problem, search)._replace(
         simulations=earlier.simulations + search.simulations,
         failures=earlier.failures + search.failures,
