@@ -1,4 +1,4 @@
-"""A 20-storey concrete frame with 2,040 degrees of freedom, one substructure a storey."""
+"""A concrete frame with 2,040 degrees of freedom, and 20 storeys as substructures."""
 
 import functools
 import itertools
@@ -13,11 +13,11 @@ import jaxid
 
 STOREYS = 20
 MODULUS = 3e10
-RAYLEIGH = (0.1, 1.5e-3)
+RAYLEIGH = (0.1, 8e-4)
 TRUTH = np.random.default_rng(0).uniform(0.7, 1.1, STOREYS)
 _LINES, _BAY, _HEIGHT = 4, 6.0, 3.3
 # Pieces, area, second moment and mass per metre; beams carry the floor.
-_COLUMN, _BEAM = (4, 0.64, 0.034, 1600.0), (7, 0.28, 0.011, 3500.0)
+_COLUMN, _BEAM = (4, 0.49, 0.02, 1200.0), (7, 0.45, 0.03, 3500.0)
 
 Point = tuple[float, float]
 Member = tuple[int, int, int, float, float, float]
@@ -55,8 +55,8 @@ def node_masses() -> np.ndarray:
 
 
 def sensor_nodes() -> list[int]:
-    """One on every second floor."""
-    heights = np.round(np.arange(2, STOREYS + 1, 2) * _HEIGHT, 9)
+    """One on every floor."""
+    heights = np.round(np.arange(1, STOREYS + 1) * _HEIGHT, 9)
     return [mesh()[0].index((0.0, height)) for height in heights]
 
 
