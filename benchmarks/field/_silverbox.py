@@ -18,7 +18,7 @@ _INITIALISING = 50
 
 
 class Circuit(jaxid.AbstractStateSpaceModel):
-    """A Duffing oscillator whose damping grows with amplitude. Velocity is over omega."""
+    """A Duffing oscillator whose damping grows with amplitude; `v` is over omega."""
 
     omega: float
     damping: float
@@ -52,7 +52,7 @@ def part(span: tuple[int, int]) -> tuple[jaxid.Record, jaxid.Record]:
     return jaxid.Record(u, 1 / RATE, unit="V"), jaxid.Record(y, 1 / RATE, unit="V")
 
 
-def problem(u: jaxid.Record, y: jaxid.Record) -> jaxid.Problem:
+def problem(u: jaxid.Record, y: jaxid.Record, solver: jaxid.FixedStep) -> jaxid.Problem:
     model = Circuit(
         omega=jaxid.Unknown(dist.LogUniform(200, 800)),
         damping=jaxid.Unknown(dist.LogUniform(0.02, 0.5)),
@@ -67,10 +67,10 @@ def problem(u: jaxid.Record, y: jaxid.Record) -> jaxid.Problem:
         measured={jaxid.Output(): y},
         window=(TRANSIENT / RATE, y.duration),
     )
-    return jaxid.Problem(model, training)
+    return jaxid.Problem(model, training, solver=solver)
 
 
-def error_mv(model: Circuit, span: tuple[int, int]) -> float:
+def error_mv(model: Circuit, span: tuple[int, int], substeps: int) -> float:
     """The RMS error in free simulation, after the samples that set the first state."""
     u, y = part(span)
 
@@ -81,7 +81,7 @@ def error_mv(model: Circuit, span: tuple[int, int]) -> float:
             loads={jaxid.Input(): u},
             initial_displacement=state[0],
             initial_velocity=state[1],
-            solver=jaxid.FixedStep(8),
+            solver=jaxid.FixedStep(substeps),
         )
         return np.asarray(response[jaxid.Output()]) - y.samples
 

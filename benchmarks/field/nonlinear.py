@@ -18,7 +18,7 @@ def run() -> Iterator[Figure]:
 
 
 def circuit() -> Iterator[Figure]:
-    problem = silverbox.problem(*silverbox.part(silverbox.TRAINING))
+    problem = silverbox.problem(*silverbox.part(silverbox.TRAINING), jaxid.FixedStep(8))
     result = jaxid.fit(problem, jaxid.LeastSquares())
     for name, span, limit in (
         ("whole arrow", silverbox.ARROW, silverbox.ARROW_LIMIT),
@@ -26,7 +26,7 @@ def circuit() -> Iterator[Figure]:
     ):
         yield Figure(
             f"Silverbox, RMS error on the {name} (mV)",
-            silverbox.error_mv(result.model, span),
+            silverbox.error_mv(result.model, span, 8),
             at_most=limit,
             note=_estimates(result),
         )
@@ -51,13 +51,14 @@ def bouc_wen() -> Iterator[Figure]:
             ),
         ],
     )
-    u, y = _channels("train.h5", "multisine")
+    u, y = _channels("train.h5", "multisine")  # It starts from rest.
     training = jaxid.Experiment(
         loads={jaxid.Force(): u},
         measured={jaxid.Displacement(): y},
-        window=(1.0, y.duration),  # After the transient from an unknown first state.
+        window=(0, y.duration / 5),  # One period.
     )
-    result = jaxid.fit(jaxid.Problem(model, training), jaxid.MultiStart(max_starts=32))
+    problem = jaxid.Problem(model, training, solver=jaxid.FixedStep(4))
+    result = jaxid.fit(problem, jaxid.MultiStart(max_starts=8, confirmations=2))
 
     for name, periods, limit in (("multisine", 3, 1e-6), ("sinesweep", 1, None)):
         u, y = _channels("test.h5", name)
