@@ -9,6 +9,7 @@ from .report.plots._fit import fit, residuals
 from .report.plots._parameters import corner, profile
 from .report.plots._records import records
 from .report.plots._responses import hysteresis, prediction
+from .report.plots._specimens import specimens
 from .report.plots._structure import modes, stiffness
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "profile",
     "records",
     "residuals",
+    "specimens",
     "stiffness",
 ]

@@ -23,6 +23,8 @@ _SENSORS = {
     "displacement": "displacement",
 }
 _NOTABLE_OFFSET = 0.05  # Of a record's standard deviation.
+_PLACEHOLDERS = """ These are PLACEHOLDERS: frequencies and damping
+# come out right if the floors are alike, and stiffness is then per kg of floor."""
 
 _STUDY = string.Template("""\
 # Paths are relative to this file, and values are in SI units. A number is known.
@@ -196,8 +198,7 @@ def _study(
     guessed = options.mass is None
     return _STUDY.substitute(
         title=_toml(" to ".join(dict.fromkeys(names)) + ", 1 kg a floor" * guessed),
-        mass_remark=" These are PLACEHOLDERS: frequencies and damping\n# come out "
-        "right if floors are alike, and stiffness is then per kg of floor." * guessed,
+        mass_remark=_PLACEHOLDERS if guessed else "",
         mass=_toml(masses),
         frequency=f"{frequency:.3g}",
         stiffness=_toml([_rounded(stiffness / 100), _rounded(stiffness * 100)]),

@@ -17,7 +17,7 @@ from ..inference._posterior import Posterior, tables_of
 from ..models._ports import AbstractSensor
 from ._atomic import staged
 from ._forecast import Forecast
-from .plots import _convergence, _fit, _parameters, _responses, _structure
+from .plots import _convergence, _fit, _parameters, _responses, _specimens, _structure
 from .plots._canvas import Figure, pretty_unit, shortened
 
 _HEADLINES = {
@@ -120,6 +120,8 @@ def _worst_fit(posterior: Posterior) -> str | None:
 
 def _tables(posterior: Posterior) -> dict[str, list[list[str]]]:
     tables, units = tables_of(posterior), parameter_units(posterior)
+    for row in tables["parameters"][1:]:
+        row[3] = f"{float(row[3]):g}"  # 500, not 5e+02.
     for key in {"parameters", "optima"} & set(tables) if units else ():
         header, *rows = tables[key]
         tables[key] = [
@@ -133,9 +135,13 @@ def _images(posterior: Posterior) -> dict[str, _Image]:
     def worst(count: int) -> list[str]:
         return [each.sensor for each in _fit.worst_fitted(posterior, count)]
 
-    drawings: dict[str, Callable[[], Figure]] = {
-        "corner": lambda: _parameters.least_certain_corner(posterior, _CORNER)
-    }
+    drawings: dict[str, Callable[[], Figure]] = {}
+    if "fields" not in posterior.diagnostics:  # A few of a field's points say little.
+        drawings["corner"] = lambda: _parameters.least_certain_corner(
+            posterior, _CORNER
+        )
+    if _specimens.has_specimens(posterior):
+        drawings["population"] = lambda: _specimens.specimens(posterior)
     if _structure.has_stiffness_profile(posterior):
         drawings["stiffness"] = lambda: _structure.stiffness(posterior)
     if posterior.modes:

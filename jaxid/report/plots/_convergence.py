@@ -22,6 +22,12 @@ from ._canvas import (
 )
 from ._parameters import least_certain
 
+# What the searches without gradients record.
+_HISTORIES = {
+    "residual": "relative residual",
+    "cost": "cost of each chain",
+    "temperature": "temperature of each chain",
+}
 _TRACES = 3
 _CLOSE_ENOUGH = 1e-3  # A gap in log density that no longer matters.
 
@@ -34,7 +40,18 @@ def convergence(result: Fit | Posterior) -> Figure:
     """
     if isinstance(result, Fit):
         several = len(result.log_densities) > 1
-        figure, axes = grid(1, 1 + several, height=2.4, width=9 if several else 5.5)
+        own = [name for name in _HISTORIES if name in result.details]
+        count = 1 + several + len(own)
+        figure, axes = grid(
+            -(-count // 2), min(count, 2), width=9 if count > 1 else 5.5, count=count
+        )
+        for name, panel in zip(own, axes[1 + several :], strict=True):
+            values = result.details[name]
+            values = np.where(np.isfinite(values) & (values > 0), values, np.nan)
+            panel.plot(result.details["simulations"], values, color=BLUE, lw=0.8)
+            if not np.isnan(values).all():
+                logarithmic(panel, "y")
+            label(panel, "simulations", _HISTORIES[name])
         _gaps(axes[0], result.history, "iteration", f"{result.method}: best so far")
         if several:
             _gaps(axes[1], result.log_densities, "start, best first", "ends", line="")
@@ -54,12 +71,12 @@ def convergence(result: Fit | Posterior) -> Figure:
         -(-count // across), across, height=1.7, width=4.5 * across, count=count
     )
     units = parameter_units(result)
-    for column, own in zip(columns, axes, strict=False):
+    for column, panel in zip(columns, axes, strict=False):
         for number, chain in enumerate(result.draws[:, column].reshape(chains, -1)[:6]):
             trace = outline(np.arange(1.0, len(chain) + 1), chain, 250)
-            own.plot(*trace, color=COLOURS[number], lw=0.4, alpha=0.7)
+            panel.plot(*trace, color=COLOURS[number], lw=0.4, alpha=0.7)
         name = result.names[column]
-        label(own, "draw", with_unit(shortened(name, 20), units.get(name)), "chains")
+        label(panel, "draw", with_unit(shortened(name, 20), units.get(name)), "chains")
     if history.size:
         _gaps(axes[-1], history, "iteration", "search: best so far")
     return figure

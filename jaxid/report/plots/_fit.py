@@ -83,7 +83,7 @@ def residuals(
     for number, each in enumerate(chosen):
         course, correlation, quantiles = axes[3 * number : 3 * number + 3]
         errors = each.measured - each.simulated
-        style = "o" if len(errors) <= _FEW else "-"
+        style = "o" if _is_points(each) else "-"
         course.plot(*outline(each.positions, errors), style, color=BLUE, lw=0.6, ms=3)
         course.axhline(0, color=GREY, lw=0.6)
         label(course, _along(each), with_unit("residual", each.unit), each.sensor)
@@ -105,7 +105,7 @@ def worst_fitted(posterior: Posterior, count: int) -> list[SensorFit]:
 
 def draw_whole(axes: Axes, each: SensorFit) -> None:
     x = each.positions
-    if len(x) <= _FEW:
+    if _is_points(each):
         axes.plot(x, each.measured, "o", ms=4, mfc="none", **MEASURED)
         axes.plot(x, each.simulated, "x", ms=4, **FITTED)
         if np.all(x == np.round(x)):
@@ -115,7 +115,7 @@ def draw_whole(axes: Axes, each: SensorFit) -> None:
         for y, style in ((each.measured, MEASURED), (each.simulated, FITTED)):
             axes.plot(*((x, y) if whole else outline(x, y)), **style)
         axes.margins(x=0.02 * whole, y=0.12)
-    title = f"{each.sensor}: nrmse {each.nrmse:.2g}" if len(x) > 1 else each.sensor
+    title = f"{each.sensor}: nrmse {each.nrmse:.2g}" if len(x) > 2 else each.sensor
     label(axes, _along(each), _measure(each), title)
 
 
@@ -172,8 +172,12 @@ def _quantiles(axes: Axes, ordered: Series) -> None:
     label(axes, "normal quantile", "residual / its sd")
 
 
+def _is_points(each: SensorFit) -> bool:
+    return each.axis == "test" or np.isfinite(each.measured).sum() <= _FEW
+
+
 def _is_history(each: SensorFit) -> bool:
-    return each.axis == "time" and len(each.positions) > _FEW
+    return each.axis == "time" and not _is_points(each)
 
 
 def _step(each: SensorFit) -> float:

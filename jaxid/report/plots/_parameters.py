@@ -55,15 +55,17 @@ def corner(posterior: Posterior, *, names: str | Sequence[str] | None = None) ->
 
 
 def least_certain_corner(posterior: Posterior, count: int) -> Figure:
-    total = len(posterior.names)
+    total = posterior.diagnostics.get("shared_parameters", len(posterior.names))
     heading = f"The {count} least certain of {total} parameters"
     columns = least_certain(posterior, count)
     return _corner(posterior, columns, heading if total > count else None)
 
 
 def least_certain(posterior: Posterior, count: int) -> list[int]:
-    spread = _weighted.sd(posterior.draws, posterior.weights)
-    size = np.abs(_weighted.mean(posterior.draws, posterior.weights)) + spread
+    """Of a population, only the parameters that its specimens share."""
+    draws = posterior.draws[:, : posterior.diagnostics.get("shared_parameters")]
+    spread = _weighted.sd(draws, posterior.weights)
+    size = np.abs(_weighted.mean(draws, posterior.weights)) + spread
     relative = spread / np.where(size > 0, size, 1)
     return sorted(np.argsort(-relative, kind="stable")[:count].tolist())
 
@@ -111,7 +113,7 @@ def _corner(posterior: Posterior, columns: list[int], heading: str | None) -> Fi
 
 
 def profile(*profiles: Profile) -> Figure:
-    """Profile likelihoods, from `jaxid.profile`. Values above the line are plausible."""
+    """Profile likelihoods, from `jaxid.profile`. The line is the 95% limit."""
     if not profiles:
         raise InputError("plot.profile needs a result of jaxid.profile.")
     columns = min(len(profiles), 3)

@@ -93,7 +93,14 @@ def stiffness(posterior: Posterior, *, experiment: int = 0) -> Figure:
         along, each = "storey", np.repeat(np.arange(count), 2)
         heights = each + np.tile([0.5, 1.5], count)
 
-    figure, (axes,) = grid(1, height=3.4, width=6)
+    resolution = posterior.details.get("stiffness_resolution", ())
+    if len(resolution) == len(heights):
+        figure, (axes, beside) = grid(1, 2, height=3.2, ratios=(2, 1))
+        beside.fill_betweenx(heights, 0, resolution, color=GREY, alpha=0.5, lw=0)
+        beside.set(xlim=(0, 1), ylim=(heights[0], heights[-1]))
+        label(beside, "0: prior alone, 1: settled", along, "resolution")
+    else:
+        figure, (axes,) = grid(1, height=3.2, width=6)
     axes.fill_betweenx(
         heights, *band[:, each], color=BLUE, alpha=0.2, lw=0, label="95% interval"
     )

@@ -1,0 +1,65 @@
+"""Run the notebooks: `python -m tests.notebooks [NAME ...] [--pictures FOLDER]`."""
+
+import argparse
+import base64
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
+
+from tests.shared import _ROOT as SHARED
+
+ROOT = Path(__file__).parents[1]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def run(path):
+    """Each cell's outputs. A notebook that lacks its records raises `SystemExit`."""
+    notebook = nbformat.read(path, 4)
+    environment = {"JAXID_DATA": str(SHARED / "data"), **os.environ}
+    environment["PYTHONPATH"] = str(ROOT)
+    with tempfile.TemporaryDirectory() as folder:
+        client = NotebookClient(notebook, timeout=1200, startup_timeout=300)
+        client.execute(cwd=folder, env=environment)
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def pictures(outputs):
+    shown = [output.get("data", {}).get("image/png") for output in outputs]
+    return [base64.b64decode(picture) for picture in shown if picture]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="parts of names; by default all")
+    parser.add_argument("--pictures", type=Path, help="keep figures and text here")
+    options = parser.parse_args()
+    chosen = [p for p in NOTEBOOKS if any(n in p.name for n in options.names or [""])]
+    if not chosen:
+        parser.error("no notebook has such a name")
+    failures = 0
+    for path in chosen:
+        try:
+            outputs = run(path)
+        except CellExecutionError as error:
+            stopped = error.ename == "SystemExit"
+            failures += not stopped
+            status = f"stopped: {error.evalue}" if stopped else f"FAILED\n{error}"
+            print(f"{path.name}: {status}", flush=True)
+            continue
+        print(f"{path.name}: ran, {len(pictures(outputs))} figures", flush=True)
+        if folder := options.pictures:
+            folder.mkdir(parents=True, exist_ok=True)
+            for number, picture in enumerate(pictures(outputs), 1):
+                (folder / f"{path.stem}-{number}.png").write_bytes(picture)
+            texts = [o.get("text") or o["data"]["text/plain"] for o in outputs]
+            (folder / f"{path.stem}.txt").write_text("\n".join(texts), "utf-8")
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
