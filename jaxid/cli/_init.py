@@ -201,7 +201,7 @@ def _study(
         mass_remark=_PLACEHOLDERS if guessed else "",
         mass=_toml(masses),
         frequency=f"{frequency:.3g}",
-        stiffness=_toml([_rounded(stiffness / 100), _rounded(stiffness * 100)]),
+        stiffness=_toml([_rounded(stiffness / 30), _rounded(stiffness * 10)]),
         band=band if offset else f"# {band}",
         duration=_toml(_rounded(aligned[0].duration, 4)),
         excitation=excitation,
@@ -217,7 +217,7 @@ def _excitation(options: argparse.Namespace, source: _Signal, storeys: int) -> s
         floor = options.force_floor or (1 if storeys == 1 else None)
         if floor is None or options.mass is None:
             raise InputError(
-                f"{record.source} is a force, whose effect depends on the masses and on "
+                f"{record.source} is a force, whose effect depends on the masses and "
                 "where it acts. Give --mass, and --force-floor for several storeys."
             )
         return f"loads = [{_toml({'applies': 'force', 'floor': floor} | keys)}]"

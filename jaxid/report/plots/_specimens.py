@@ -105,7 +105,7 @@ def _bands(
     labels: tuple[str, ...],
     units: tuple[str, ...],
 ) -> list[_Band]:
-    """Against the level; or, where a test has many rows, against those at each level."""
+    """Against the level; or, where a test has many rows, against those."""
     bands, order = [], np.argsort(levels)
     for channel, (name, unit) in enumerate(zip(labels, units, strict=True)):
         own, ends, y = mean[..., channel], edges[..., channel], with_unit("value", unit)
