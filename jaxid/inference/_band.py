@@ -15,20 +15,25 @@ from ..problem._field import Field, fields_of
 from ..problem._problem import Problem, values_at
 from . import _weighted
 from ._assemble import Findings
-from ._beam_checks import beam_warnings, heights_of
+from ._beam_checks import beam_warnings, heights_of, seen_from_the_roof_alone
 from ._laplace import LEAST_WEIGHT
 from ._method import AbstractInference
 from ._ridge import bent
 
 # A profile that is smooth where the data can see it may still hide damage where they
-# cannot. So where the weight is automatic, the band allows this roughness at least,
-# and also waves as large as those in a loss of half over a fifth of the length.
+# cannot. So where the weight is automatic, the band allows this roughness at least.
 _LEAST_ROUGHNESS = 0.2
-_WAVES = np.arange(1, 13)
-_WAVE_SIZES = 0.17 * np.exp(-((_WAVES / 8) ** 2))
-_UNRESOLVED = 1 / 3  # The share of that roughness which the data may leave open.
+_UNRESOLVED = 0.25  # The share of that roughness which the data may leave open.
+# Past that, the band also allows waves like those in a sharp, local loss of half.
+_WAVES = np.arange(1, 33)
+_WAVE_SIZES = 0.17 / np.hypot(1, _WAVES / 5)
 _CHECKED = 32
 _POOR_DRAWS = 10  # Times the loss of log-likelihood that a Gaussian's draws would have.
+_UNDETERMINED = (
+    "The data do not determine {}: very different profiles match them, and the "
+    "estimate is only the smoothest. Read the band, not the estimate. A sensor at "
+    "another height, or shaking richer in high frequencies, would narrow it."
+)
 
 
 class _Spread(NamedTuple):
@@ -72,17 +77,25 @@ class Band(AbstractInference):
         optima = np.array([each.model.z for each in found[: len(shares)]])
 
         normal = normal_points(self.draws, problem.size, seed) * linearize.searched
+        variances = [_variances(problem, f, found[0].model, normal) for f in fields]
+        unresolved = [
+            field.name
+            for field, (_, after) in zip(fields, variances, strict=True)
+            if np.sqrt(after.mean()) > _UNRESOLVED * _LEAST_ROUGHNESS
+            or seen_from_the_roof_alone(problem)
+        ]
         owners = _weighted.resample(shares, self.draws, seed)
         spreads = [
-            _spread(linearize, fields, optima[number], normal[owners == number], seed)
+            _spread(
+                linearize, unresolved, optima[number], normal[owners == number], seed
+            )
             for number in np.unique(owners)
         ]
         z = np.concatenate([spread.z for spread in spreads])
         draws, estimate = values_at(problem, z), values_at(problem, optima[:1])[0]
 
         details, reports, explanation = {}, {}, []
-        for field in fields:
-            left = _variances(problem, field, spreads[0].model, normal)
+        for field, left in zip(fields, variances, strict=True):
             heights, unit = heights_of(problem, field)
             profile = estimate[field.columns]
             band = np.quantile(draws[:, field.columns], [0.025, 0.975], axis=0)
@@ -99,7 +112,9 @@ class Band(AbstractInference):
                 "unresolved": float(np.sqrt(left[1].mean()) / _LEAST_ROUGHNESS),
             }
             width = (band[1] - band[0]) / (2 * profile.mean())
-            explanation += _explain(field.name, report, width, heights, unit)
+            if field.name in unresolved:
+                explanation.append(_UNDETERMINED.format(field.name))
+            explanation.append(_explain(field.name, report, width, heights, unit))
 
         warnings = beam_warnings(problem, optima[0])
         if not found[0].converged:
@@ -112,7 +127,6 @@ class Band(AbstractInference):
             )
         if len(shares) > 1:
             explanation.insert(0, f"{len(shares)} different profiles fit the data.")
-        unresolved = any(r["unresolved"] > _UNRESOLVED for r in reports.values())
         resolved = "multiple_optima" if len(shares) > 1 else "identifiable"
         return Findings(
             method="band",
@@ -135,16 +149,19 @@ def field_defaults(problem: Problem) -> tuple[GaussNewton, Band] | None:
 
 def _spread(
     linearize: Linearizer,
-    fields: list[Field],
+    unresolved: list[str],
     z: np.ndarray,
     normal: np.ndarray,
     seed: int,
 ) -> _Spread:
+    fields = fields_of(linearize.problem._space)
     for field in fields:
         z = field.with_roughness(z, max(field.roughness(z), _LEAST_ROUGHNESS))
     model = linearize(z)
     # The waves are further unknowns, each of which stands for a direction of z.
-    waves = np.vstack([_waves(field, z) for field in fields])
+    waves = np.vstack(
+        [np.zeros((0, len(z))), *(_waves(f, z) for f in fields if f.name in unresolved)]
+    )
     wider = model._replace(
         prior=np.r_[model.prior, np.ones(len(waves))],
         factor=np.hstack([model.factor, model.factor @ waves.T]),
@@ -161,14 +178,16 @@ def _spread(
 
 
 def _waves(field: Field, z: np.ndarray) -> Float[np.ndarray, "waves size"]:
-    """Local damage, which a penalty on curvature all but rules out, as changes of z."""
+    """Local damage, which a quadratic penalty all but rules out, as changes of z."""
     coordinates = field.coordinates
-    if not (field.automatic and coordinates.penalty == "curvature"):
+    if not field.automatic or coordinates.penalty == "total_variation":
         return np.zeros((0, len(z)))
     phases = np.pi * np.outer(_WAVES, np.linspace(0, 1, coordinates.points))
     shapes = (_WAVE_SIZES[:, None] * np.cos(phases))[coordinates.points > _WAVES]
     waves = np.zeros((len(shapes), len(z)))
-    waves[:, field.differences] = np.diff(shapes, 2) / coordinates.step(z[field.rows])
+    waves[:, field.differences] = np.diff(shapes, coordinates.order) / coordinates.step(
+        z[field.rows]
+    )
     return waves
 
 
@@ -195,22 +214,13 @@ def _variances(
 
 def _explain(
     name: str, report: dict[str, Any], width: np.ndarray, heights: np.ndarray, unit: str
-) -> list[str]:
+) -> str:
     source = (
         "chosen by the evidence" if report["weight_from"] == "evidence" else "given"
     )
-    sentences = [
+    return (
         f"The {report['penalty'].replace('_', ' ')} of {name} is penalised with a "
         f"weight of {report['weight']:.3g}, as {source}. Its 95% band is typically "
         f"±{np.median(width):.1%} of its mean, and widest, ±{width.max():.1%}, at "
         f"{heights[np.argmax(width)]:.3g} {unit}."
-    ]
-    if report["unresolved"] > _UNRESOLVED:
-        sentences.insert(
-            0,
-            f"The data do not determine {name}: very different profiles match them, "
-            "and the estimate is only the smoothest. Read the band, not the estimate. "
-            "A sensor at another height, or shaking richer in high frequencies, would "
-            "narrow it.",
-        )
-    return sentences
+    )

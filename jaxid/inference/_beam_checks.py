@@ -4,6 +4,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from ..models._modal_system import moves_base
 from ..models._shear_beam import ShearBeam
 from ..problem._experiment import Histories
 from ..problem._field import Field
@@ -27,6 +28,20 @@ def heights_of(
         if isinstance(term.model, ShearBeam) and field.columns.start in starts:
             return term.model.heights(points), "m"
     return np.linspace(0, 1, points), "of its length"
+
+
+def seen_from_the_roof_alone(problem: Problem) -> bool:
+    """Such records fix the frequencies alone, however precise they are."""
+    return all(
+        isinstance(term.model, ShearBeam)
+        and isinstance(term.data, Histories)
+        and all(map(moves_base, term.data.simulation.drive.loads))
+        and all(
+            getattr(sensor, "height", 0) > 0.99 * term.model.height
+            for sensor in term.data.simulation.sensors
+        )
+        for term in problem._terms
+    )
 
 
 def beam_warnings(problem: Problem, z: Float[np.ndarray, " size"]) -> list[str]:
