@@ -5,6 +5,7 @@ with `figure.savefig(path)`, and change it through `figure.axes`.
 """
 
 from .report.plots._convergence import convergence
+from .report.plots._damage import damage
 from .report.plots._fit import fit, residuals
 from .report.plots._parameters import corner, profile
 from .report.plots._records import records
@@ -15,6 +16,7 @@ from .report.plots._structure import modes, stiffness
 __all__ = [
     "convergence",
     "corner",
+    "damage",
     "fit",
     "hysteresis",
     "modes",
