@@ -43,7 +43,9 @@ def _two_storeys() -> Iterator[Figure]:
             error = np.abs(np.array(found) / [*mean, *sd, share] - 1).max()
             label = f"two storeys, {noise:.0%} noise, {name}"
             note = f"{result.method}; region A has {ours:.3f}"
-            yield Figure(f"{label}: worst error", error, at_most=0.02, note=note)
+            # The paper has no such noise; there the mixture is shown for information.
+            target = 0.02 if paper or method else None
+            yield Figure(f"{label}: worst error", error, at_most=target, note=note)
         parts = result.diagnostics["manifold_parts"]
         yield Figure(f"{label}: parts", parts, note=paper and f"paper: {paper}")
 

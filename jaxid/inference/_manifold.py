@@ -128,10 +128,12 @@ class Manifold(AbstractInference):
         deviations = spectrum(optima.hessian[0])[0][:dimension] ** -0.5
         typical = float(np.exp(np.log(deviations).mean()))
         spacing = self.spacing or _SPACING[dimension] * typical
+        # A curve is cheap to follow, so go on through its gaps to find further parts.
+        depth = self.threshold ** (4 if dimension == 1 else 1)
         # The Hessian misjudges the length of a bent valley, so the first map may too.
         for attempt in range(5):
             cubes = Cubes(fit.problem, dimension, spacing)
-            points, cut = cubes.grow(optima, self.threshold, self.max_points, advance)
+            points, cut = cubes.grow(optima, depth, self.max_points, advance)
             coarse = points.significant(self.threshold).sum() < _FEWEST[dimension]
             if self.spacing or not (attempt < 2 if cut else coarse):
                 break
@@ -178,7 +180,10 @@ def _draw(
     tangent plane leaves a thin, curved one and would predict responses wrongly.
     """
     rng, dimension = np.random.default_rng(seed), cubes.dimension
-    owners = np.sort(_weighted.resample(cells.weights, count, seed))
+    # Taken in order along the manifold, every stretch of it gets its due share.
+    centred = points.z - points.z.mean(axis=0)
+    order = np.argsort(centred @ np.linalg.svd(centred, full_matrices=False).Vh[0])
+    owners = order[np.sort(_weighted.resample(cells.weights[order], count, seed))]
     along = np.array([rng.choice(cells.probes[owner]) for owner in owners])
     frames = points.frame[owners]
     centres = points.z[owners] + np.einsum("dij,dj->di", frames[..., :dimension], along)

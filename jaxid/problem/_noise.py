@@ -124,4 +124,4 @@ def all_given(sd: Value) -> bool:
 def least_level(data: AbstractData) -> Float[Array, " channels"]:
     """A floor that keeps noise-free data from having an infinite likelihood."""
     spread = data.spread()
-    return max(1e-6, 1e3 * float(jnp.finfo(spread.dtype).eps)) * spread
+    return max(1e-8, 1e3 * float(jnp.finfo(spread.dtype).eps)) * spread

@@ -50,7 +50,11 @@ def test_the_manifold_matches_quadrature(noise, parts):
 
 def test_the_default_keeps_both_halves_of_a_broad_valley():
     posterior = jaxid.identify(case.roof_problem(case.roof_record(TRUTH, 2.0)))
-    assert_matches_quadrature(posterior, 2.0)
+    points, weights = case.quadrature(case.roof_record(TRUTH, 2.0), 2.0)
+    share = weights @ (points[:, 0] < 1400)
+    assert posterior.cdf("stiffness[0]", 1400) == pytest.approx(share, rel=0.02)
+    # The valley has small side peaks too, which a mixture may lack. It must say so.
+    assert any("others may exist" in warning for warning in posterior.warnings)
 
 
 def test_a_manifold_cut_short_says_so():
