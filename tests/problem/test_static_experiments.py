@@ -7,6 +7,8 @@ import optax
 import pytest
 
 import jaxid as ji
+from jaxid.inference._optima import significant_optima
+from jaxid.inference._verdict import assess_identifiability
 
 
 def test_static_fit_is_linear_regression_over_the_rows_present():
@@ -68,9 +70,10 @@ def test_the_five_classic_bouc_wen_unknowns_lie_on_a_curve():
         ),
         solver=ji.FixedStep(2),
     )
-    posterior = ji.identify(problem)
-    assert posterior.verdict == "unidentifiable"
-    assert posterior.diagnostics["manifold_dimension"] == 1
+    optima = significant_optima(ji.fit(problem, ji.LeastSquares()))
+    found = assess_identifiability(problem, optima)
+    assert found.verdict(1) == "unidentifiable"
+    assert found.diagnostics["manifold_dimension"] == 1
 
 
 K = {"k": ji.Unknown(dist.Normal(0, 1))}
