@@ -12,8 +12,8 @@ from ..problem._problem import Problem, values_at
 from ..problem._rebased import is_reduced, refined_at
 from ._base import AbstractOptimizer, Search
 from ._gauss_newton import GaussNewton
-from ._least_squares import LeastSquares
-from ._multistart import MultiStart
+from ._least_squares import LeastSquares, descend
+from ._multistart import SIGNIFICANT, MultiStart
 from ._optax import Optax
 from ._polish import polish_again
 
@@ -196,6 +196,11 @@ def _search_again(
     if isinstance(method, MultiStart) and is_reduced(problem):
         # A rebuilt basis is better only near the optimum, so it finds no new valleys.
         search = polish_again(problem, earlier)
+    else:
+        if isinstance(method, MultiStart):  # The valleys are known; only their floors move.
+        count = max(4, np.sum(earlier.costs <= earlier.costs[0] + 4 * SIGNIFICANT))
+        search = descend(LeastSquares(), problem, earlier.points[:count])
+        search = search._replace(warnings=earlier.warnings)
     else:
         search = method.search(problem, earlier.points[0], seed=seed, progress=progress)
     return _best_first(problem, search)._replace(

@@ -80,17 +80,23 @@ class LeastSquares(AbstractOptimizer):
         progress: bool | None,
     ) -> Search:
         start = np.zeros(problem.size) if start is None else start
-        found = minimize(
-            problem, start[None], max_steps=self.max_steps, tolerance=self.tolerance
-        )
-        return Search(
-            found.local.z,
-            found.local.cost,
-            found.converged,
-            int(found.simulations.sum()),
-            int(found.failures.sum()),
-            found.local.cost,
-        )
+        return descend(self, problem, start[None])
+
+
+def descend(
+    method: LeastSquares, problem: Problem, starts: Float[np.ndarray, "points size"]
+) -> Search:
+    found = minimize(
+        problem, starts, max_steps=method.max_steps, tolerance=method.tolerance
+    )
+    return Search(
+        found.local.z,
+        found.local.cost,
+        found.converged,
+        int(found.simulations.sum()),
+        int(found.failures.sum()),
+        found.local.cost.min(keepdims=True),
+    )
 
 
 def minimize(
