@@ -47,8 +47,17 @@ def run() -> Iterator[Figure]:
 
         cache = str(Path(folder) / "cache")
         cold, *_ = in_fresh_process(identification, folder, cache=cache)
-        warm, miss, memory = in_fresh_process(identification, folder, cache=cache)
+        warm, miss, memory, check = in_fresh_process(
+            identification, folder, cache=cache
+        )
     yield Figure("largest error of the 20 factors, in posterior sd", miss, at_most=4)
+    yield Figure(
+        "the Gaussian posterior passes its check",
+        check["approximation_passed"],
+        at_least=1,
+        note=f"Pareto k {check['pareto_k']:.2f}, with "
+        f"{check['importance_efficiency']:.0%} of the draws effective",
+    )
     yield Figure(
         f"{label}, identified from files: times faster than 20 OpenSees runs",
         20 * peer_seconds / cold,
@@ -113,9 +122,14 @@ def gradient_cost(dofs: int, folder: str) -> tuple[float, float, float, float]:
     return gap, best_time(call), compiling, peak_gigabytes()
 
 
-def identification(folder: str) -> tuple[float, float, float]:
+def identification(folder: str) -> tuple[float, float, float, dict[str, Any]]:
+    """The global search and a Gaussian posterior, whose check is reported apart."""
     start = time.perf_counter()
-    posterior = jaxid.identify(_problem(2040, Path(folder)), progress=False)
+    problem = _problem(2040, Path(folder))
+    posterior = jaxid.identify(problem, jaxid.Laplace(), progress=False)
     seconds = time.perf_counter() - start
     estimate, sd = (np.array([*x.values()]) for x in (posterior.estimate, posterior.sd))
-    return seconds, float(np.max(np.abs(estimate - frame.TRUTH) / sd)), peak_gigabytes()
+    miss = float(np.max(np.abs(estimate - frame.TRUTH) / sd))
+    keys = "approximation_passed", "pareto_k", "importance_efficiency"
+    check = {key: float(posterior.diagnostics[key]) for key in keys}
+    return seconds, miss, peak_gigabytes(), check
