@@ -9,13 +9,12 @@ from .._errors import InputError
 from .._text import html_table, text_table
 from ..problem._field import fields_of
 from ..problem._problem import Problem, values_at
-from ..problem._rebased import is_reduced, refined_at
+from ..problem._rebased import refined_at
 from ._base import AbstractOptimizer, Search
 from ._gauss_newton import GaussNewton
 from ._least_squares import LeastSquares, descend
 from ._multistart import SIGNIFICANT, MultiStart
 from ._optax import Optax
-from ._polish import polish_again
 
 _MAX_REFINEMENTS = 4
 NOT_CONVERGED = (
@@ -193,11 +192,7 @@ def _search_again(
     seed: int,
     progress: bool | None,
 ) -> Search:
-    if isinstance(method, MultiStart) and is_reduced(problem):
-        # A rebuilt basis is better only near the optimum, so it finds no new valleys.
-        search = polish_again(problem, earlier)
-    else:
-        if isinstance(method, MultiStart):  # The valleys are known; only their floors move.
+    if isinstance(method, MultiStart):  # The valleys are known; only their floors move.
         count = max(4, np.sum(earlier.costs <= earlier.costs[0] + 4 * SIGNIFICANT))
         search = descend(LeastSquares(), problem, earlier.points[:count])
         search = search._replace(warnings=earlier.warnings)

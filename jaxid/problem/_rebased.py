@@ -12,14 +12,10 @@ from ._problem import Problem, Term, refined, values_at, with_terms
 from ._unknown import fill
 
 
-def is_reduced(problem: Problem) -> bool:
-    return any(isinstance(term.model, SparseModel) for term in problem._terms)
-
-
 def refined_at(problem: Problem, z: Float[np.ndarray, " size"]) -> Problem | None:
     """The problem with solvers that are more accurate at `z`; `None` if none is due."""
     finer = refined(problem)
-    if not is_reduced(problem):
+    if not any(isinstance(term.model, SparseModel) for term in problem._terms):
         return finer
     values = values_at(problem, z[None])[0]
     terms = (finer or problem)._terms
