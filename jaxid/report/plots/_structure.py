@@ -96,8 +96,8 @@ def stiffness(posterior: Posterior, *, experiment: int = 0) -> Figure:
     resolution = posterior.details.get("stiffness_resolution", ())
     if len(resolution) == len(heights):
         figure, (axes, beside) = grid(1, 2, height=3.2, ratios=(2, 1))
-        beside.fill_betweenx(heights, 0, resolution, color=GREY, alpha=0.5, lw=0)
-        beside.set(xlim=(0, 1), ylim=(heights[0], heights[-1]))
+        beside.plot(resolution, heights, color=BLUE)
+        beside.set(xlim=(0, 1.04), ylim=(heights[0], heights[-1]))
         label(beside, "0: prior alone, 1: settled", along, "resolution")
     else:
         figure, (axes,) = grid(1, height=3.2, width=6)
