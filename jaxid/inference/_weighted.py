@@ -27,9 +27,20 @@ def interval(
 
 
 def quantile(draws: Draws, weights: Weights, q: ArrayLike) -> Float[np.ndarray, "..."]:
-    return np.quantile(
-        draws, np.asarray(q), axis=0, weights=weights, method="inverted_cdf"
-    )
+    """NumPy's weighted `inverted_cdf`, without its loop over every column."""
+    levels, columns = np.ravel(q), draws.reshape(len(draws), -1).T
+    found = np.empty((len(levels), len(columns)), dtype=draws.dtype)
+    for first in range(0, len(columns), 128):
+        block = np.ascontiguousarray(columns[first : first + 128])
+        order, rows = np.argsort(block), np.arange(len(block))
+        cdf = np.cumsum(weights[order], axis=1, dtype=float)
+        cdf /= cdf[:, -1:]
+        for ends, level in zip(found, levels, strict=True):
+            at = np.argmax(cdf >= max(level, np.finfo(float).tiny), axis=1)
+            ends[first : first + 128] = block[rows, order[rows, at]]
+    if (gaps := np.isnan(columns).any(axis=1)).any():
+        found[:, gaps] = np.nan
+    return found.reshape(np.shape(q) + draws.shape[1:])[()]
 
 
 def normalized(log_weights: Weights) -> Weights:
