@@ -120,6 +120,13 @@ def legend(axes: Axes, **options: Any) -> None:
     axes.legend(**{**defaults, "handlelength": 1.4, **options})
 
 
+def legend_above(axes: Axes) -> None:
+    """In a strip of its own, where it hides no peak."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.18 * (high - low))
+    legend(axes, ncols=2, borderaxespad=0, frameon=False)
+
+
 def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
     """A user's text, which matplotlib must not read as mathematics."""
     return printable(shortened(text, longest)).replace("$", r"\$")

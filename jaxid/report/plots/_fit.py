@@ -21,7 +21,7 @@ from ._canvas import (
     expect,
     grid,
     label,
-    legend,
+    legend_above,
     outline,
     pick,
     with_unit,
@@ -64,7 +64,7 @@ def fit(posterior: Posterior, *, sensors: str | Sequence[str] | None = None) -> 
             else:
                 close.remove()
                 spectrum.remove()
-    legend(axes[0], ncols=2)
+    legend_above(axes[0])
     return figure
 
 
@@ -114,7 +114,7 @@ def draw_whole(axes: Axes, each: SensorFit) -> None:
         whole = not np.all(np.diff(x) > 0)  # A path that turns back has no outline.
         for y, style in ((each.measured, MEASURED), (each.simulated, FITTED)):
             axes.plot(*((x, y) if whole else outline(x, y)), **style)
-        axes.margins(x=0.02 * whole, y=0.12)
+        axes.margins(x=0.02 * whole)
     title = f"{each.sensor}: nrmse {each.nrmse:.2g}" if len(x) > 2 else each.sensor
     label(axes, _along(each), _measure(each), title)
 

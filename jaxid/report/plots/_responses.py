@@ -20,6 +20,7 @@ from ._canvas import (
     grid,
     label,
     legend,
+    legend_above,
     outline,
     plain,
     shade,
@@ -52,7 +53,7 @@ def prediction(
         shade(left, times, *prediction.band(sensor), alpha=0.35, label="95% band")
         mean = outline(times, prediction.mean(sensor))
         left.plot(*mean, color=BLUE, lw=0.5, label="mean")
-        left.margins(x=0, y=0.12)
+        left.margins(x=0)
         quantity = sensor.quantity or "value"
         label(left, "time (s)", with_unit(quantity, unit), sensor.label)
 
@@ -65,7 +66,7 @@ def prediction(
         if sensor in limits:
             right.axvline(limits[sensor], color=RED, lw=1, ls="--", label="limit")
             legend(right, loc="best")
-    legend(axes[0], ncols=2)
+    legend_above(axes[0])
     return figure
 
 
