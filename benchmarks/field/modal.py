@@ -28,7 +28,9 @@ def four_storeys() -> Iterator[Figure]:
     prior = dist.LogUniform(_NOMINAL / 4, 4 * _NOMINAL)
     frame = jaxid.ShearBuilding(np.full(4, _FLOOR_MASS), jaxid.Unknown(prior, 4))
     modes = jaxid.ModalExperiment(hz, shapes=shapes)
-    posterior = jaxid.sample(jaxid.Problem(frame, modes))
+    # Four stiffnesses can match four frequencies, which then say little of their error.
+    noise = jaxid.ModalNoise(frequency=0.01)
+    posterior = jaxid.sample(jaxid.Problem(frame, modes, noise=noise))
     names = [f"stiffness[{storey}]" for storey in range(4)]
     for name in names:
         note = f"± {posterior.sd[name]:.0f}; nominal {_NOMINAL:.0f}"

@@ -8,6 +8,7 @@ from jaxtyping import ArrayLike, Float
 from .._errors import InputError
 from .._text import html_table, text_table
 from ..problem._field import fields_of
+from ..problem._population import Population, hierarchy_of
 from ..problem._problem import Problem, values_at
 from ..problem._rebased import refined_at
 from ._base import AbstractOptimizer, Search
@@ -105,6 +106,11 @@ def fit(
     """
     if not isinstance(problem, Problem):
         raise InputError("The first argument must be a Problem(model, experiments).")
+    if isinstance(problem, Population) and hierarchy_of(problem).varying:
+        raise InputError(
+            "With Varying values there is no single best fit: the optimum depends on "
+            "how the specimens are parametrised. Use sample."
+        )
     if method is None and fields_of(problem._space):
         method = GaussNewton()
     elif method is None:

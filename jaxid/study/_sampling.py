@@ -28,6 +28,7 @@ from ._signals import signal
 from ._table import Table
 from ._vocabulary import Plan, Vocabulary, problem_from
 
+_MOST_VALUES = 10_000_000  # Long records get fewer draws for their bands.
 _CHAIN_KEYS = {"chains": int, "draws": int, "warmup": int}
 _SAMPLERS: dict[str, tuple[Any, dict[str, Any]]] = {
     "nuts": (NUTS, {**_CHAIN_KEYS, "target_acceptance": float, "max_tree_depth": int}),
@@ -108,8 +109,11 @@ def _run_veb(
                 [getattr(x, field) for x in found]
             )
         details["distribution_plausible"] = np.array([x.plausible[:50] for x in found])
+    batch: Any = problem._terms[0].data
+    size = batch.test(0).measured.size * len(levels or [0])
+    draws = int(np.clip(_MOST_VALUES // size, 200, 2000))
     for prefix, noise in (("band", False), ("noisy_band", True)):
-        bands = predict_specimen(posterior, levels, noise=noise, draws=2000, seed=seed)
+        bands = predict_specimen(posterior, levels, noise=noise, draws=draws, seed=seed)
         details |= {f"{prefix}_{p}": bands.interval(p / 100) for p in (95, 99)}
         details |= {f"{prefix}_mean": bands.mean, "band_levels": bands.levels}
         warnings += bands.warnings

@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -73,6 +75,22 @@ def test_matches_quadrature_for_strong_and_weak_data(sd):
     optimal = stats.norm(posterior.mean["own_loc"], posterior.mean["own_scale"])
     np.testing.assert_allclose(found.optimal, optimal.pdf(found.values))
     assert np.trapezoid(found.predictive, found.values) == pytest.approx(1, abs=0.02)
+
+
+def test_an_update_adds_old_and_new_specimens():
+    whole = one_way(0.5)[0]
+    model, tests = whole._design.models[0], whole._design.experiments
+    noise = jaxid.WhiteNoise(0.5)
+    part = jaxid.Population(
+        model, tests[:7], specimens=OWNERS[:7], levels=LEVELS[:7], noise=noise
+    )
+    # The earlier draws give only the start, so the whole's save a compilation.
+    expected = jaxid.sample(whole)
+    earlier = dataclasses.replace(expected, problem=part)
+    found = jaxid.update(earlier, tests[7:], specimens=OWNERS[7:], levels=LEVELS[7:])
+    assert found.names == expected.names
+    for name in found.names:
+        assert abs(found.mean[name] - expected.mean[name]) < 0.2 * expected.sd[name]
 
 
 def test_case_3_has_the_papers_density_on_one_device_or_many():
@@ -163,6 +181,7 @@ def test_faults_are_named():
         (lambda: one_way(0.5, levels=None), "has a Level"),
         (lambda: one_way(0.5, weights={"valve": 1.0}), "Did you mean 'value'"),
         (lambda: jaxid.sample(one_way(0.5)[0], jaxid.SMC()), "NUTS or Metropolis"),
+        (lambda: jaxid.fit(one_way(0.5)[0]), "no single best fit"),
         (lambda: jaxid.Problem({"value": varying}, test), "Population"),
         (lambda: jaxid.Varying(dist.Normal()), "class"),
     ]:
