@@ -14,7 +14,7 @@ from jaxid.problem._problem import values_at, with_terms
 
 from ._figures import Figure
 
-PAIRS = 100
+PAIRS = 50
 STIFFNESS = np.linspace(2000, 1100, 10)
 SENSORS = [jaxid.AbsoluteAcceleration(floor=floor) for floor in (2, 4, 6, 8, 10)]
 GROUND = jaxid.el_centro().to_si()

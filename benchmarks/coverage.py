@@ -17,6 +17,7 @@ from jaxid.optimize._least_squares import minimize
 from jaxid.problem._corrected import with_room_for_correction
 from jaxid.problem._problem import with_terms
 
+from ._ambient import ambient
 from ._damage import detection
 from ._figures import Figure
 
@@ -162,3 +163,4 @@ def run() -> Iterator[Figure]:
         yield from coverage(name, case)
     yield against_identify(cases()["peaked noise"])
     yield from detection()
+    yield from ambient()

@@ -114,6 +114,14 @@ def test_the_first_floor_separates_the_two_optima(roof_only):
     assert advice.layouts[1].information == pytest.approx(1, abs=0.05)
 
 
+def test_the_recommended_sensor_leaves_one_optimum(folder):
+    first = f'measures = "absolute_acceleration", floor = 1, {SIGNAL}, channel = 2'
+    (folder / "both.toml").write_text(STUDY.replace("[{", f"[{{ {first} }}, {{"))
+    posterior = jaxid.load_study(folder / "both.toml").run()
+    assert posterior.verdict == "identifiable"
+    assert list(posterior.estimate.values()) == pytest.approx([1000, 1000], rel=0.01)
+
+
 def test_place_command(roof_only, folder, capsys):
     jaxid.save(roof_only, folder / "result.nc")
     assert main(["place", str(folder / "study.toml"), "--result", str(folder)]) == 0
