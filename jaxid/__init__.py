@@ -1,19 +1,44 @@
 """Identify structures from vibration records."""
-# ruff: noqa: F401
 
-import importlib as _importlib
-import pkgutil as _pkgutil
-
+from . import datasets, plot
 from ._configure import configure
 from ._errors import DataWarning, InputError
-from ._version import __version__
+from ._version import __version__ as __version__
+from .analysis._added_sensor import suggest_sensor
+from .analysis._damage import Comparison, compare
+from .analysis._linearization import EquivalentLinear, equivalent_linear
+from .analysis._placement import Placement, rank_layouts
 from .analysis._predict import Prediction, predict
 from .analysis._profile import Profile, profile
+from .analysis._specimens import (
+    SpecimenDistribution,
+    SpecimenPrediction,
+    predict_specimen,
+    specimen_distribution,
+)
+from .inference._band import Band
+from .inference._evidence import ModelComparison, compare_models
 from .inference._identify import identify
+from .inference._interop import to_arviz, to_numpyro
 from .inference._laplace import Laplace
 from .inference._manifold import Manifold
+from .inference._metropolis import Metropolis
+from .inference._nuts import NUTS
 from .inference._posterior import Posterior
+from .inference._sample import sample, update
+from .inference._smc import SMC
+from .models._bouc_wen import BoucWen, ClassicBoucWen, Degradation, Pinching
 from .models._damping import ModalDamping, RayleighDamping, StoreyDashpots
+from .models._elements import (
+    CubicSpring,
+    ForceLaw,
+    LinearSpring,
+    ParallelElements,
+    PolynomialSpring,
+    PowerLawDamper,
+    SmoothFriction,
+    ViscousDamper,
+)
 from .models._frame import PlanarFrame
 from .models._frame_parts import (
     Beam,
@@ -23,7 +48,12 @@ from .models._frame_parts import (
     Rotation,
     Support,
 )
+from .models._matrix_market import read_matrix
 from .models._matrix_model import MatrixModel, Substructures
+from .models._modal_model import ModalModel
+from .models._modal_system import AbsoluteDisplacement, BaseDisplacement
+from .models._network import ElementForce, SpringMassNetwork
+from .models._nonlinear_building import NonlinearBuilding
 from .models._ports import (
     AbsoluteAcceleration,
     Displacement,
@@ -34,24 +64,179 @@ from .models._ports import (
     StoreyForce,
     Velocity,
 )
+from .models._shear_beam import ShearBeam
 from .models._shear_building import ShearBuilding
+from .models._sparse_model import SparseModel
+from .models._state_space import AbstractStateSpaceModel, Input, Output
+from .models._surrogate import Surrogate, fit_surrogate
+from .models._van_der_pol import VanDerPolDuffing
+from .optimize._annealing import Annealing
+from .optimize._conjugate_gradients import ConjugateGradients
 from .optimize._fit import Fit, fit
+from .optimize._gauss_newton import GaussNewton
 from .optimize._least_squares import LeastSquares
+from .optimize._memory_matrix import MemoryMatrix
 from .optimize._multistart import MultiStart
 from .optimize._optax import Optax
+from .problem._autoregressive import AutoregressiveNoise
 from .problem._experiment import Experiment
+from .problem._field import UnknownField
+from .problem._frf import FRFExperiment
+from .problem._kalman import KalmanNoise
+from .problem._modal import ModalExperiment
+from .problem._modal_noise import ModalNoise
 from .problem._noise import WhiteNoise
+from .problem._population import Population
 from .problem._problem import Problem
+from .problem._quasi_static import QuasiStaticExperiment, quasi_static_force
+from .problem._static import StaticExperiment
+from .problem._student import StudentNoise
 from .problem._unknown import Unknown
+from .problem._varying import Level, Varying
+from .problem._weights import unknown_weights
+from .report._html import write_report
 from .report._storage import load, save
 from .signals import Channels, FrequencyResponse, Record, align, read
 from .signals._el_centro import el_centro
+from .signals._resonance import Resonance, fit_resonance
+from .signals._spectra import estimate_frf
 from .solvers._diffrax import Diffrax
 from .solvers._exact import Exact
+from .solvers._external import ExternalModel
+from .solvers._fixed_step import FixedStep
 from .solvers._simulate import Response, simulate
+from .study._campaign import run_campaign
 from .study._study import Study, load_study
 
-for _module in _pkgutil.iter_modules(__path__):
-    if _module.name.startswith("_exports_"):
-        _exports = _importlib.import_module(f"jaxid.{_module.name}")
-        globals().update({name: getattr(_exports, name) for name in _exports.__all__})
+__all__ = [
+    "NUTS",
+    "SMC",
+    "AbsoluteAcceleration",
+    "AbsoluteDisplacement",
+    "AbstractStateSpaceModel",
+    "Annealing",
+    "AutoregressiveNoise",
+    "Band",
+    "BaseDisplacement",
+    "Beam",
+    "BendingMoment",
+    "BoucWen",
+    "Channels",
+    "ClassicBoucWen",
+    "Comparison",
+    "ConjugateGradients",
+    "CubicSpring",
+    "DataWarning",
+    "Degradation",
+    "Diffrax",
+    "Displacement",
+    "Drift",
+    "ElementForce",
+    "EquivalentLinear",
+    "Exact",
+    "Experiment",
+    "ExternalModel",
+    "FRFExperiment",
+    "Fit",
+    "FixedStep",
+    "Force",
+    "ForceLaw",
+    "FrequencyResponse",
+    "GaussNewton",
+    "GroundMotion",
+    "Input",
+    "InputError",
+    "KalmanNoise",
+    "Laplace",
+    "LeastSquares",
+    "Level",
+    "LinearSpring",
+    "Manifold",
+    "MatrixModel",
+    "MemoryMatrix",
+    "Metropolis",
+    "ModalDamping",
+    "ModalExperiment",
+    "ModalModel",
+    "ModalNoise",
+    "ModelComparison",
+    "Moment",
+    "MultiStart",
+    "NonlinearBuilding",
+    "Optax",
+    "Output",
+    "ParallelElements",
+    "Pinching",
+    "Placement",
+    "PlanarFrame",
+    "PointMass",
+    "PolynomialSpring",
+    "Population",
+    "Posterior",
+    "PowerLawDamper",
+    "Prediction",
+    "Problem",
+    "Profile",
+    "QuasiStaticExperiment",
+    "RayleighDamping",
+    "Record",
+    "RelativeAcceleration",
+    "Resonance",
+    "Response",
+    "Rotation",
+    "ShearBeam",
+    "ShearBuilding",
+    "SmoothFriction",
+    "SparseModel",
+    "SpecimenDistribution",
+    "SpecimenPrediction",
+    "SpringMassNetwork",
+    "StaticExperiment",
+    "StoreyDashpots",
+    "StoreyForce",
+    "StudentNoise",
+    "Study",
+    "Substructures",
+    "Support",
+    "Surrogate",
+    "Unknown",
+    "UnknownField",
+    "VanDerPolDuffing",
+    "Varying",
+    "Velocity",
+    "ViscousDamper",
+    "WhiteNoise",
+    "align",
+    "compare",
+    "compare_models",
+    "configure",
+    "datasets",
+    "el_centro",
+    "equivalent_linear",
+    "estimate_frf",
+    "fit",
+    "fit_resonance",
+    "fit_surrogate",
+    "identify",
+    "load",
+    "load_study",
+    "plot",
+    "predict",
+    "predict_specimen",
+    "profile",
+    "quasi_static_force",
+    "rank_layouts",
+    "read",
+    "read_matrix",
+    "run_campaign",
+    "sample",
+    "save",
+    "simulate",
+    "specimen_distribution",
+    "suggest_sensor",
+    "to_arviz",
+    "to_numpyro",
+    "unknown_weights",
+    "update",
+    "write_report",
+]

@@ -27,12 +27,16 @@ jaxid.fit(jaxid.load_study(sys.argv[1]).problem)"""
 
 def _modes(stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     above = stiffness[1:]
-    matrix = np.diag(stiffness + np.r_[above, 0]) - np.diag(above, 1) - np.diag(above, -1)
+    matrix = (
+        np.diag(stiffness + np.r_[above, 0]) - np.diag(above, 1) - np.diag(above, -1)
+    )
     values, shapes = np.linalg.eigh(matrix)
     return np.sqrt(values), shapes
 
 
-def _residuals(logs: np.ndarray, ground: np.ndarray, floors: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def _residuals(
+    logs: np.ndarray, ground: np.ndarray, floors: np.ndarray, sd: np.ndarray
+) -> np.ndarray:
     """One second-order recursion a mode: SciPy's quickest simulation, far ahead of lsim."""
     omega, shapes = _modes(np.exp(logs[:3]))
     ratio, dt = np.exp(logs[3:]), 1 / 120
@@ -42,7 +46,9 @@ def _residuals(logs: np.ndarray, ground: np.ndarray, floors: np.ndarray, sd: np.
         ramp = (decay - 1 - pole * dt) / (pole**2 * dt)
         half = np.convolve([ramp, (decay - 1) / pole - ramp], [1, -decay.conjugate()])
         poles = [1, -2 * decay.real, abs(decay) ** 2]
-        modal.append(scipy.signal.lfilter(-(pole**2 * half).imag / pole.imag, poles, ground))
+        modal.append(
+            scipy.signal.lfilter(-(pole**2 * half).imag / pole.imag, poles, ground)
+        )
     errors = shapes * shapes.sum(axis=0) @ modal - floors
     return (errors / sd).ravel()
 
@@ -80,7 +86,9 @@ def run() -> Iterator[Figure]:
     problem = jaxid.load_study(study).problem
     first = timed(lambda: jaxid.fit(problem, seed=_SEEDS).z)
     fits: list[jaxid.Fit] = []
-    seconds = timed(lambda: fits.extend(jaxid.fit(problem, seed=s) for s in range(_SEEDS)))
+    seconds = timed(
+        lambda: fits.extend(jaxid.fit(problem, seed=s) for s in range(_SEEDS))
+    )
     seconds /= _SEEDS
     successes = [_is_best(np.asarray(fit.model.stiffness)) for fit in fits]
     yield Figure("frame: success rate", float(np.mean(successes)), at_least=_SUCCESS)
@@ -94,7 +102,11 @@ def run() -> Iterator[Figure]:
     )
 
     with tempfile.TemporaryDirectory() as folder:
-        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": "", "XDG_CACHE_HOME": folder}
+        environment = {
+            **os.environ,
+            "JAX_COMPILATION_CACHE_DIR": "",
+            "XDG_CACHE_HOME": folder,
+        }
 
         def process(*arguments: object) -> float:
             command = [sys.executable, *map(str, arguments)]
@@ -102,9 +114,17 @@ def run() -> Iterator[Figure]:
             return timed(lambda: subprocess.run(command, **options).returncode)
 
         command = ("-m", "jaxid", "run", study, "--out", folder)
-        yield Figure("jaxid run frame.toml, empty cache (s)", process(*command), at_most=60)
-        yield Figure("jaxid run frame.toml, warm cache (s)", process(*command), at_most=15)
+        yield Figure(
+            "jaxid run frame.toml, empty cache (s)", process(*command), at_most=60
+        )
+        yield Figure(
+            "jaxid run frame.toml, warm cache (s)", process(*command), at_most=15
+        )
         process("-c", _FIT, study)
         cold = process("-c", _FIT, study)
-    name = "frame, global fit in a new process with a warm cache: times faster than SciPy"
-    yield Figure(name, peer / cold, at_least=1, note=f"{cold:.1f} s against {peer:.1f} s")
+    name = (
+        "frame, global fit in a new process with a warm cache: times faster than SciPy"
+    )
+    yield Figure(
+        name, peer / cold, at_least=1, note=f"{cold:.1f} s against {peer:.1f} s"
+    )

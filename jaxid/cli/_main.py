@@ -1,6 +1,5 @@
 import argparse
 import contextlib
-import importlib
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,10 +8,8 @@ from typing import Any
 
 from .._errors import DataWarning, InputError
 from .._version import __version__
+from . import _check, _compare, _demo, _evidence, _forward, _init, _run
 from ._info import info
-
-# Each of these modules has an `add_commands(commands)`.
-_COMMANDS = ("_demo", "_run", "_init", "_check", "_forward", "_compare", "_evidence")
 
 
 def _name_or_number(text: str) -> str | float:
@@ -38,9 +35,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name in _COMMANDS:
-        if (Path(__file__).parent / f"{name}.py").exists():
-            importlib.import_module(f"{__package__}.{name}").add_commands(commands)
+    for module in (_demo, _run, _init, _check, _forward, _compare, _evidence):
+        module.add_commands(commands)
     _add_info(commands)
     options = parser.parse_args(arguments)
     try:

@@ -1,9 +1,5 @@
 import dataclasses
-import functools
-import importlib
-import operator
 import os
-import pkgutil
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,21 +10,39 @@ from ..problem._problem import Problem, Recipe
 from ..report._forecast import Forecast
 from ..signals._decode import decode_text
 from ..solvers._base import AbstractSolver
+from . import (
+    _beam,
+    _frame,
+    _histories,
+    _linear,
+    _methods,
+    _modal,
+    _noise,
+    _nonlinear,
+    _priors,
+    _python,
+    _sampling,
+    _search,
+)
 from ._scenarios import Scenario, scenarios_from
 from ._table import Context, Table
-from ._vocabulary import Runner, Vocabulary
+from ._vocabulary import Runner
 
 SECTIONS = ("title", "date", "model", "experiment", "method", "solver", "prediction")
-
-
-@functools.cache
-def _vocabulary() -> Vocabulary:
-    modules = [
-        importlib.import_module(f"{__package__}.{module.name}")
-        for module in pkgutil.iter_modules([str(Path(__file__).parent)])
-    ]
-    parts = [module.VOCABULARY for module in modules if hasattr(module, "VOCABULARY")]
-    return functools.reduce(operator.or_, parts)
+_WORDS = (
+    _beam.VOCABULARY
+    | _frame.VOCABULARY
+    | _histories.VOCABULARY
+    | _linear.VOCABULARY
+    | _methods.VOCABULARY
+    | _modal.VOCABULARY
+    | _noise.VOCABULARY
+    | _nonlinear.VOCABULARY
+    | _priors.VOCABULARY
+    | _python.VOCABULARY
+    | _sampling.VOCABULARY
+    | _search.VOCABULARY
+)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -74,7 +88,7 @@ def study_from(path: Path, text: str | None = None) -> Study:
         seed = method.get("seed", int, 0)
         if seed < 0:
             raise method.error("seed must not be negative.")
-        build = method.choice("name", _vocabulary().methods, "auto")
+        build = method.choice("name", _WORDS.methods, "auto")
         plan = build(method.without("name", "noise", "seed"), recipe)
         title = root.get("title", str, path.stem)
         scenarios = scenarios_from(root, recipe.models)
@@ -92,17 +106,16 @@ def read_study_file(path: Path, text: str | None = None) -> tuple[Table, str]:
     except tomllib.TOMLDecodeError as error:
         hint = " In paths, write / for \\." if "\\" in text else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{hint}") from None
-    return Table(entries, "", Context(path.parent, _vocabulary().unknowns)), text
+    return Table(entries, "", Context(path.parent, _WORDS.unknowns)), text
 
 
 def recipe_from(root: Table) -> Recipe:
-    words = _vocabulary()
     root.only(*SECTIONS)
-    models, noise = models_from(root), _noise(root.table("method", {}))
+    models, noise = models_from(root), _noise_from(root.table("method", {}))
     experiments, noises = [], []
     for table, model in zip(root.tables("experiment"), models, strict=False):
-        noises.append(_noise(table) if "noise" in table else noise)
-        build = table.choice("kind", words.experiments, "time_histories")
+        noises.append(_noise_from(table) if "noise" in table else noise)
+        build = table.choice("kind", _WORDS.experiments, "time_histories")
         with table.located():
             experiments.append(build(table.without("kind", "model", "noise"), model))
     return Recipe(models, tuple(experiments), tuple(noises), solver_from(root))
@@ -123,18 +136,16 @@ def models_from(root: Table) -> tuple[Any, ...]:
 def solver_from(root: Table) -> AbstractSolver | None:
     table = root.table("solver", {})
     with table.located():
-        return table.choice("name", _vocabulary().solvers, "auto")(
-            table.without("name")
-        )
+        return table.choice("name", _WORDS.solvers, "auto")(table.without("name"))
 
 
 def model_from(table: Table) -> Any:
     with table.located():
-        return table.choice("kind", _vocabulary().models)(table.without("kind"))
+        return table.choice("kind", _WORDS.models)(table.without("kind"))
 
 
-def _noise(table: Table) -> Any:
+def _noise_from(table: Table) -> Any:
     entry = table.get("noise", (str, dict), "auto")
     noise = table.child({"name": entry} if isinstance(entry, str) else entry, "noise")
     with noise.located():
-        return noise.choice("name", _vocabulary().noise)(noise.without("name"))
+        return noise.choice("name", _WORDS.noise)(noise.without("name"))

@@ -1,4 +1,0 @@
-from . import datasets, plot
-from .report._html import write_report
-
-__all__ = ["datasets", "plot", "write_report"]

@@ -1,0 +1,54 @@
+site_name: jaxid
+site_description: Identify structures from vibration records, with JAX.
+theme:
+  name: readthedocs
+  highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_source: false
+            show_bases: false
+            show_if_no_docstring: false
+            docstring_options:
+              warnings: false
+nav:
+  - Concepts: index.md
+  - Data:
+      - records.md
+      - formats.md
+      - modal-data.md
+      - datasets.md
+  - Models:
+      - linear-models.md
+      - nonlinear-models.md
+      - own-models.md
+      - shear-beam.md
+      - large-models.md
+      - external-simulators.md
+  - Methods:
+      - choosing-a-method.md
+      - identifiability.md
+      - noise.md
+      - sampling.md
+      - veb.md
+      - memory-matrix.md
+      - annealing.md
+  - Using results:
+      - results.md
+      - decisions.md
+      - plots-and-reports.md
+  - The command:
+      - commands.md
+      - study-files.md
+      - campaigns.md
+  - Evidence:
+      - validation.md
+      - performance.md
+      - limits.md
+  - Reference:
+      - api.md
+      - architecture.md
+      - contributing.md

@@ -1,0 +1,56 @@
+"""Pins the public names and signatures. Run as a module to rewrite the pin."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import jaxid
+
+PIN = Path(__file__).with_name("public_api.txt")
+
+
+def signature(function):
+    def plain(parameter):
+        default = parameter.default
+        if not isinstance(default, type | int | float | str | tuple | None):
+            default = Ellipsis
+        return parameter.replace(annotation=parameter.empty, default=default)
+
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([plain(p) for p in parameters if p.name != "self"]))
+
+
+def describe(name, thing):
+    if inspect.ismodule(thing):
+        for member in thing.__all__:
+            yield from describe(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing):
+        built = thing.__init__ if inspect.isfunction(thing.__init__) else None
+        yield name + (signature(built) if built else "")
+        members = {
+            member: value
+            for base in reversed(thing.__mro__)
+            if base.__module__.startswith("jaxid")
+            for member, value in vars(base).items()
+        }
+        if dataclasses.is_dataclass(thing):
+            members |= {field.name: None for field in dataclasses.fields(thing)}
+        for member, value in members.items():
+            if not member.startswith("_"):
+                yield f"{name}.{member}" + (
+                    signature(value) if inspect.isfunction(value) else ""
+                )
+    else:
+        yield name + (signature(thing) if callable(thing) else "")
+
+
+def public_api():
+    return sorted(describe("jaxid", jaxid))
+
+
+def test_public_names_and_signatures_are_as_pinned():
+    assert public_api() == PIN.read_text("utf-8").splitlines()
+
+
+if __name__ == "__main__":
+    PIN.write_text("\n".join(public_api()) + "\n", "utf-8")
