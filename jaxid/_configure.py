@@ -14,7 +14,7 @@ _LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
 # around large matrix products keep the tuned routines.
 _LOOP_BYTES = 1_000_000
 
-# The older code generator compiles these programs in half the time, and they run as fast.
+# The older code generator compiles these programs in half the time; they run as fast.
 # XLA aborts on a flag that it does not know, so only releases that were tried get it.
 _EMITTER_FLAG = "--xla_cpu_use_fusion_emitters"
 _EMITTER_RELEASES = ("0.10.",)

@@ -42,7 +42,7 @@ def map_over_devices(
         rows = np.minimum(np.arange(first, first + width), count - 1)
         items = jax.tree.map(lambda leaf, rows=rows: leaf[rows], batch)
         running.append((_mapped(static, arrays, items), min(width, count - first)))
-        # A few calls stay in flight, so that a fast device need not wait for a slow one.
+        # A few calls stay in flight, so a fast device need not wait for a slow one.
         while running and (len(running) > 8 or first + width >= count):
             result, size = running.pop(0)
             results.append(jax.device_get(result))

@@ -7,7 +7,10 @@ from pathlib import Path
 import jaxid
 from jaxid._configure import _with_loop_option
 
-ROOMS = "cli study report analysis inference optimize problem solvers models signals datasets"
+ROOMS = (
+    "cli study report analysis inference optimize problem solvers models signals "
+    "datasets"
+)
 PACKAGE = Path(jaxid.__file__).parent
 
 

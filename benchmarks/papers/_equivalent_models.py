@@ -2,9 +2,9 @@
 
 With known masses and one damping ratio, the response at a floor is fixed by the natural
 frequencies and by that floor's transfer zeros. At the roof there are no zeros, so the
-equivalent buildings are the positive roots of `n` polynomial equations: the coefficients
-of the characteristic polynomial. Each equation is linear in each stiffness, so there
-are at most `n!` complex roots, and all are found here by homotopy from a
+equivalent buildings are the positive roots of `n` polynomial equations: the
+coefficients of the characteristic polynomial. Each is linear in each stiffness, so
+there are at most `n!` complex roots, and all are found here by homotopy from a
 start system with exactly that many.
 """
 
@@ -34,7 +34,7 @@ def equivalent_stiffnesses(stiffness: np.ndarray) -> np.ndarray:
     twist = np.exp(1j * rng.uniform(0, 2 * np.pi))
 
     def start_system(k: np.ndarray) -> np.ndarray:
-        # The elementary symmetric polynomials, whose roots are the anchors in any order.
+        # Elementary symmetric polynomials, whose roots are the anchors in any order.
         product = np.eye(1, size + 1, dtype=complex).repeat(len(k), axis=0)
         for column in k.T[:, :, None]:
             product = column * product + np.roll(product, 1, axis=1)

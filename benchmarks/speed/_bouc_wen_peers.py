@@ -19,7 +19,7 @@ MASS, DASHPOT, RATIO, BETA, EXPONENT = 1e4, 6e4, 0.1, 0.7, 2
 def casadi_misfit(
     ground: np.ndarray, dt: float, substeps: int, measured: np.ndarray
 ) -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
-    """Half the sum of squared errors and its gradient, by reverse mode, compiled to C."""
+    """Half the sum of squared errors and its reverse-mode gradient, compiled to C."""
     import casadi as ca
 
     state, p = ca.SX.sym("state", 3 * STOREYS), ca.SX.sym("p", 2 * STOREYS)

@@ -84,7 +84,8 @@ def run() -> Iterator[Figure]:
             f"Bouc-Wen value and gradient, times faster than OpenSees at {name}",
             (len(_TRIAL) + 1) * once / own,
             at_least=200,
-            note=f"forward differences: 11 runs of {once * 1e3:.0f} ms, {count} substeps",
+            note=f"forward differences: 11 runs of {once * 1e3:.0f} ms, "
+            f"{count} substeps",
         )
     yield Figure("Bouc-Wen response, relative error", _error(response, exact))
     yield Figure("the same for OpenSees at equal accuracy", error)

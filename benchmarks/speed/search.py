@@ -37,7 +37,7 @@ def _modes(stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _residuals(
     logs: np.ndarray, ground: np.ndarray, floors: np.ndarray, sd: np.ndarray
 ) -> np.ndarray:
-    """One second-order recursion a mode: SciPy's quickest simulation, far ahead of lsim."""
+    """One second-order recursion a mode: SciPy's quickest way, far ahead of lsim."""
     omega, shapes = _modes(np.exp(logs[:3]))
     ratio, dt = np.exp(logs[3:]), 1 / 120
     modal = []

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -14,7 +15,7 @@ from ..signals._checks import positive
 from ..signals._resonance import Resonance, fit_resonance
 from ..signals._spectra import estimate_frf
 
-_Column = Float[np.ndarray, " tests"]
+_Column: TypeAlias = Float[np.ndarray, " tests"]  # type: ignore[name-defined]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -43,10 +43,10 @@ class Prediction:
 
     def mean(
         self, sensor: AbstractSensor | None = None
-    ) -> Float[np.ndarray, " samples"]:
+    ) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
         return _weighted.mean(self._histories(sensor), self.weights)
 
-    def sd(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " samples"]:
+    def sd(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
         return _weighted.sd(self._histories(sensor), self.weights)
 
     def band(
@@ -57,7 +57,7 @@ class Prediction:
 
     def peaks(
         self, sensor: AbstractSensor | None = None
-    ) -> Float[np.ndarray, " draws"]:
+    ) -> Float[np.ndarray, " draws"]:  # type: ignore[name-defined]
         """The largest magnitude that each draw reaches; weigh them by `weights`."""
         return np.abs(self._histories(sensor)).max(axis=1)
 
@@ -120,8 +120,8 @@ def predict(
     require_precision()
     if posterior._models is None:
         raise InputError(
-            "This result was saved without its model, which is code of your own. Load it "
-            "with jaxid.load(path, problem=problem)."
+            "This result was saved without its model, which is code of your own. Load "
+            "it with jaxid.load(path, problem=problem)."
         )
     if not 0 <= experiment < len(posterior._models) or draws < 1:
         raise InputError(
@@ -144,8 +144,8 @@ def predict(
     )
     if not succeeded.any():
         raise InputError(
-            "Every simulation failed or diverged. Check the excitation's size and unit, "
-            "or pass a finer solver."
+            "Every simulation failed or diverged. Check the excitation's size and "
+            "unit, or pass a finer solver."
         )
     failed = float(counts[~succeeded].sum() / draws)
     warning = (
@@ -163,7 +163,8 @@ def predict(
 
 
 def _respond(
-    shared: tuple[Simulation, Any], values: Float[Array, " values"]
+    shared: tuple[Simulation, Any],
+    values: Float[Array, " values"],  # type: ignore[name-defined]
 ) -> Solution:
     simulation, template = shared
     return simulation.run(fill(template, values))

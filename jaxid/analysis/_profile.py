@@ -81,7 +81,7 @@ def _coordinate_of(problem: Problem, row: int) -> int:
     columns = np.flatnonzero(values[:-1] != values[-1])
     if len(columns) != 1:
         raise InputError(
-            f"{problem.names[row]} shares its prior with other parameters, so it cannot be "
-            "held alone. Use its marginal, posterior.cdf, instead."
+            f"{problem.names[row]} shares its prior with other parameters, so it "
+            "cannot be held alone. Use its marginal, posterior.cdf, instead."
         )
     return int(columns[0])

@@ -71,7 +71,7 @@ def amplitude_warnings(fit: Fit, number: int, misfit: Misfit) -> list[str]:
     ]
 
 
-def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Table:
+def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Table:  # type: ignore[name-defined]
     """The simulation with all frequencies multiplied by `rates`."""
     terms = list(fit.problem._terms)
     data = terms[number].data
@@ -103,7 +103,9 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
 
 
 def _left_over(
-    misfit: Misfit, simulated: Table, swing: Float[np.ndarray, " samples"]
+    misfit: Misfit,
+    simulated: Table,
+    swing: Float[np.ndarray, " samples"],  # type: ignore[name-defined]
 ) -> Table:
     """The errors, once the response's size may follow amplitude, as damping does."""
     errors, simulated = (centred(x, misfit.mask) for x in (misfit.measured, simulated))

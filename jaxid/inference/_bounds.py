@@ -16,9 +16,9 @@ _FAR_OUT = 4.0
 
 def prior_warnings(
     space: Space,
-    best: Float[np.ndarray, " size"],
+    best: Float[np.ndarray, " size"],  # type: ignore[name-defined]
     draws: Float[np.ndarray, "draws values"],
-    weights: Float[np.ndarray, " draws"],
+    weights: Float[np.ndarray, " draws"],  # type: ignore[name-defined]
 ) -> Iterator[str]:
     centres = np.split(best, np.cumsum([block.size for block in space.blocks])[:-1])
     columns = np.split(draws, np.cumsum(list(map(len, space.labels)))[:-1], axis=1)
@@ -43,11 +43,13 @@ def prior_warnings(
             if pressed[row]:
                 yield (
                     f"The optimum of {label} is on its prior's "
-                    f"{'lower' if z[row] < 0 else 'upper'} bound, {bounds[row]:g}, so the "
-                    "bound sets the result. Widen the prior, or check the model and units."
+                    f"{'lower' if z[row] < 0 else 'upper'} bound, {bounds[row]:g}, so "
+                    "the "
+                    "bound sets the result. Widen the prior, or check the model and "
+                    "units."
                 )
             elif affine and abs(z[row]) > _FAR_OUT:
                 yield (
-                    f"{label} is {abs(z[row]):.1f} standard deviations from its prior's "
-                    "centre: the data and the prior disagree."
+                    f"{label} is {abs(z[row]):.1f} standard deviations from its "
+                    "prior's centre: the data and the prior disagree."
                 )

@@ -77,7 +77,8 @@ def _pivots(share: Float[np.ndarray, "values weak"]) -> list[int]:
 
 def _factor(name: str, power: float) -> str:
     exponent = f"{round(abs(power), 2):g}"
-    return f" {'/' if power > 0 else '*'} {name}{'' if exponent == '1' else '^' + exponent}"
+    raised = "" if exponent == "1" else "^" + exponent
+    return f" {'/' if power > 0 else '*'} {name}{raised}"
 
 
 def _listed(items: Sequence[str]) -> str:

@@ -5,7 +5,7 @@ Simpson, Carpenter and Bürkner (2021).
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -18,7 +18,7 @@ from ._advance import Trace
 WORST_R_HAT = 1.01
 FEWEST_EFFECTIVE = 400
 
-Chains = Float[np.ndarray, "chains draws parameters"]
+Chains: TypeAlias = Float[np.ndarray, "chains draws parameters"]
 
 
 class Check(NamedTuple):
@@ -123,7 +123,7 @@ def _normal_scores(values: Chains) -> Chains:
     return ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(values.shape)
 
 
-def _effective(values: np.ndarray) -> Float[np.ndarray, " parameters"]:
+def _effective(values: np.ndarray) -> Float[np.ndarray, " parameters"]:  # type: ignore[name-defined]
     size = np.nan_to_num(effective_sample_size(values.astype(float)), nan=1.0)
     # Antithetic chains can give any size, even a negative one; Stan has this cap too.
     count = values.shape[0] * values.shape[1]

@@ -1,7 +1,7 @@
 """Maps a manifold by minimising in neighbouring cubes.
 
 After Katafygiotis, Papadimitriou and Lam. Their cubes lie along the parameter axes, so
-each has `3^n - 1` neighbours. These turn with the manifold, so each has two a dimension.
+each has `3^n - 1` neighbours. These turn with the manifold: each has two a dimension.
 """
 
 from collections.abc import Callable
@@ -32,7 +32,7 @@ class Points(NamedTuple):
     log_width: Float[np.ndarray, " points"]
     thickness: Float[np.ndarray, " points"]
 
-    def significant(self, threshold: float) -> Bool[np.ndarray, " points"]:
+    def significant(self, threshold: float) -> Bool[np.ndarray, " points"]:  # type: ignore[name-defined]
         """Whether the density, at the point or summed across, passes the threshold."""
         heights = np.stack([-self.cost, self.log_width - self.cost])
         relative = heights - heights.max(axis=1, keepdims=True)

@@ -44,8 +44,8 @@ def identify(
     """
     if not isinstance(method, AbstractInference | None):
         raise InputError(
-            f"method must be one such as Laplace(), not {type(method).__name__}. Pass an "
-            "optimiser as search=."
+            f"method must be one such as Laplace(), not {type(method).__name__}. Pass "
+            "an optimiser as search=."
         )
     if isinstance(problem, Population):
         return sample_population(

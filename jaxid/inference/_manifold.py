@@ -69,8 +69,10 @@ class Manifold(AbstractInference):
         dimension = self.dimension or max(judged.dimension, 1)
         if dimension > min(MAX_DIMENSION, problem.size):
             raise InputError(
-                f"A manifold of {dimension} dimensions cannot be mapped here: the limit is "
-                f"{min(MAX_DIMENSION, problem.size)}. Use NUTS, or leave the method unset."
+                f"A manifold of {dimension} dimensions cannot be mapped here: the "
+                "limit is "
+                f"{min(MAX_DIMENSION, problem.size)}. Use NUTS, or leave the method "
+                "unset."
             )
         with progress_bar("manifold", None, progress) as bar:
             cubes, points, cut_short = self._map(fit, optima, dimension, bar.update)
@@ -173,7 +175,7 @@ def _draw(
     count: int,
     seed: int,
     advance: Callable[[int], object],
-) -> tuple[Int[np.ndarray, " draws"], Float[np.ndarray, "draws size"], np.ndarray]:
+) -> tuple[Int[np.ndarray, " draws"], Float[np.ndarray, "draws size"], np.ndarray]:  # type: ignore[name-defined]
     """Draws with their cells, and the log density that they were drawn from.
 
     A draw is spread over its cell and then minimised back onto the manifold, since the
@@ -201,7 +203,7 @@ def _draw(
     return owners, z, proposal + np.sum(np.log(values) - normal**2, axis=1) / 2
 
 
-def _summits(cost: Float[np.ndarray, " points"], links: sparse.csr_array) -> np.ndarray:
+def _summits(cost: Float[np.ndarray, " points"], links: sparse.csr_array) -> np.ndarray:  # type: ignore[name-defined]
     """For each point, the peak that it reaches by moving to its best neighbour."""
     uphill = np.arange(len(cost))
     for row, rows in enumerate(np.split(links.indices, links.indptr[1:-1])):

@@ -5,14 +5,16 @@ autoregression takes out sharp peaks before the spectrum is smoothed. Tables her
 a mean square of 1 in each channel, and are zero wherever `mask` is.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 from jaxtyping import Complex, Float
 from scipy import fft, ndimage, special
 
 from ._autoregression import best_autoregression
 
-Table = Float[np.ndarray, "samples channels"]
-Basis = Float[np.ndarray, "rank samples channels"]
+Table: TypeAlias = Float[np.ndarray, "samples channels"]
+Basis: TypeAlias = Float[np.ndarray, "rank samples channels"]
 
 _HALF_WIDTH = 10  # Of the smoothing kernel, in steps of one over the record's length.
 _ROUNDS = 4
@@ -115,7 +117,7 @@ def coherent_share(errors: Table, inputs: Float[np.ndarray, "samples loads"]) ->
 def _smoothed_products(
     basis: Complex[np.ndarray, "rank frequencies channels"],
     residual: Complex[np.ndarray, "frequencies channels"],
-    kernel: Float[np.ndarray, " shifts"],
+    kernel: Float[np.ndarray, " shifts"],  # type: ignore[name-defined]
     stride: int,
 ) -> Float[np.ndarray, "rank rank"]:
     """`Σ basisᴴ S basis` for the smoothed cross-spectrum `S`, without forming it."""

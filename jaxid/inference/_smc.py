@@ -128,7 +128,7 @@ def _first(problem: Problem, half: int, seed: int) -> _Stage:
     return _Stage(particles, np.zeros(1), np.zeros(2), np.zeros(()), tally)
 
 
-def _draw(space: Any, seed: Array) -> Float[Array, " size"]:
+def _draw(space: Any, seed: Array) -> Float[Array, " size"]:  # type: ignore[name-defined]
     return space.draw(jax.random.fold_in(jax.random.key(seed[0]), seed[1]))
 
 
@@ -148,7 +148,7 @@ def _reweighted(stage: _Stage, rng: np.random.Generator) -> _Stage:
     )
 
 
-def temperature_step(heights: Float[np.ndarray, " particles"], most: float) -> float:
+def temperature_step(heights: Float[np.ndarray, " particles"], most: float) -> float:  # type: ignore[name-defined]
     """The longest step that keeps enough particles effective, at any scale."""
     heights = heights[np.isfinite(heights)]
     heights = heights - heights.max()

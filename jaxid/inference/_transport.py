@@ -8,7 +8,7 @@ for each specimen and direction apart. It is an exact change of variables, so a 
 linearisation costs speed and never accuracy.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -18,7 +18,7 @@ from ..problem._population import hierarchy_of
 from ..problem._problem import Problem
 from ._linearized import Linearized, noise_at
 
-Vectors = Float[Array, "varying specimens"]
+Vectors: TypeAlias = Float[Array, "varying specimens"]
 
 
 class Transport(NamedTuple):

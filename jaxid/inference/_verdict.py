@@ -114,8 +114,8 @@ def _values_and_slopes(space: Space, z: Vector) -> tuple[Array, Array]:
     return space.values(z), jax.jacfwd(space.values)(z)
 
 
-def _stretch(space: Space, z: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:
-    """Prior standard deviations per unit of `z`, which crowds up at a uniform's ends."""
+def _stretch(space: Space, z: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
+    """Prior standard deviations per unit of `z`, which crowds at a uniform's ends."""
     uniform = np.repeat(
         [
             isinstance(block, AffineCoordinates) and block.uniform
@@ -130,7 +130,7 @@ def _stretch(space: Space, z: Float[np.ndarray, " size"]) -> Float[np.ndarray, "
 def _walled_in(
     problem: Problem, best: Local, directions: Float[np.ndarray, "size weak"]
 ) -> np.ndarray:
-    """Which directions are flat at the optimum only, as where two optima have merged."""
+    """Which directions are flat at the optimum only, as where two optima merge."""
     lengths = np.linalg.norm(directions, axis=0)
     bases = np.stack(
         [np.linalg.qr(column[:, None], mode="complete").Q for column in directions.T]

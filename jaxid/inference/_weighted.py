@@ -1,12 +1,14 @@
 """Statistics of weighted draws, along the first axis."""
 
+from typing import TypeAlias
+
 import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from .._errors import InputError
 
-Draws = Float[np.ndarray, "draws ..."]
-Weights = Float[np.ndarray, " draws"]
+Draws: TypeAlias = Float[np.ndarray, "draws ..."]
+Weights: TypeAlias = Float[np.ndarray, " draws"]  # type: ignore[name-defined]
 
 
 def mean(draws: Draws, weights: Weights) -> Float[np.ndarray, "..."]:

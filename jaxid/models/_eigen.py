@@ -1,16 +1,16 @@
 """Functions of symmetric matrices whose derivatives survive repeated eigenvalues."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-Square = Float[Array, "n n"]
+Square: TypeAlias = Float[Array, "n n"]
 
 
 @jax.custom_jvp
-def eigh(matrix: Square) -> tuple[Float[Array, " n"], Square]:
+def eigh(matrix: Square) -> tuple[Float[Array, " n"], Square]:  # type: ignore[name-defined]
     """Eigenvalues and vectors; vectors do not rotate within a repeated eigenvalue."""
     values, vectors = jnp.linalg.eigh(matrix)
     return values, vectors
@@ -30,7 +30,7 @@ def _eigh_jvp(primals: Any, tangents: Any) -> Any:
     return (values, vectors), (jnp.diagonal(change), vectors @ rotation)
 
 
-def safe_sqrt(values: Float[Array, " n"]) -> Float[Array, " n"]:
+def safe_sqrt(values: Float[Array, " n"]) -> Float[Array, " n"]:  # type: ignore[name-defined]
     """Roots of eigenvalues: 0 for rigid-body modes, NaN for unstable ones."""
     noise = 16 * jnp.finfo(values.dtype).eps * jnp.max(jnp.abs(values))
     rigid = jnp.abs(values) <= noise

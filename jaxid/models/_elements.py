@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 import equinox as eqx
 import jax
@@ -14,7 +14,7 @@ from .._errors import InputError
 from ._power import signed_power, whole_as_int
 from ._values import Value, as_array, one_each, require_positive
 
-Each = Float[Array, " copies"]
+Each: TypeAlias = Float[Array, " copies"]  # type: ignore[name-defined]
 Hidden = Sequence[Each]
 
 

@@ -1,7 +1,7 @@
 """The equations of motion that all nonlinear models of lumped masses share."""
 
 import abc
-from typing import Any
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,8 +13,8 @@ from ._base import AbstractSystem, Motion
 from ._ports import AbstractLoad, AbstractSensor, Force, GroundMotion, unsupported
 from ._values import Value, as_array, one_each
 
-Dofs = Float[Array, " dofs"]
-State = Float[Array, " state"]
+Dofs: TypeAlias = Float[Array, " dofs"]  # type: ignore[name-defined]
+State: TypeAlias = Float[Array, " state"]  # type: ignore[name-defined]
 
 
 class AbstractForces(eqx.Module):
@@ -24,7 +24,11 @@ class AbstractForces(eqx.Module):
 
     @abc.abstractmethod
     def resist(
-        self, t: Array, x: Dofs, v: Dofs, hidden: Float[Array, " hidden"]
+        self,
+        t: Array,
+        x: Dofs,
+        v: Dofs,
+        hidden: Float[Array, " hidden"],  # type: ignore[name-defined]
     ) -> tuple[Dofs, list[Array], Any]:
         """The force against each mass, the hidden rates in parts, and what `measure`
         needs."""

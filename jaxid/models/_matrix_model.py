@@ -76,7 +76,7 @@ class MatrixModel(AbstractLinearModel):
             )
         return Matrices(mass, stiffness, damping)
 
-    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:
+    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:  # type: ignore[name-defined]
         count = len(_total(self.stiffness))
         if isinstance(load, Force):
             return jnp.zeros(count).at[load.index("dof", count)].set(1)

@@ -40,7 +40,7 @@ class ModalModel(AbstractDynamicModel):
 
     def frequency_response(
         self, load: AbstractLoad, sensor: AbstractSensor, frequencies: ArrayLike
-    ) -> Complex[Array, " frequencies"]:
+    ) -> Complex[Array, " frequencies"]:  # type: ignore[name-defined]
         """The sensor's response to a unit harmonic load, at `frequencies` in Hz."""
         return AbstractLinearModel.frequency_response(self, load, sensor, frequencies)  # type: ignore[arg-type]
 
@@ -67,7 +67,7 @@ class ModalModel(AbstractDynamicModel):
 
     def _tables(
         self,
-    ) -> tuple[Float[Array, " n"], Float[Array, " n"], Float[Array, "dofs n"]]:
+    ) -> tuple[Float[Array, " n"], Float[Array, " n"], Float[Array, "dofs n"]]:  # type: ignore[name-defined]
         frequency = as_array(self.frequency).ravel()
         try:
             participation = jnp.atleast_2d(as_array(self.participation))

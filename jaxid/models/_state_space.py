@@ -2,7 +2,7 @@
 
 import abc
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from ._base import AbstractDynamicModel, AbstractSystem
 from ._ports import AbstractLoad, AbstractSensor
 from ._values import Value, as_array
 
-State = Float[Array, " state"]
+State: TypeAlias = Float[Array, " state"]  # type: ignore[name-defined]
 
 
 @dataclass(frozen=True, repr=False)

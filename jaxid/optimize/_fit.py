@@ -1,6 +1,6 @@
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from jaxtyping import ArrayLike, Float
@@ -80,7 +80,7 @@ class Fit:
         return [["parameter", "estimate"], *rows]
 
 
-Start = Fit | Mapping[str, ArrayLike] | ArrayLike
+Start: TypeAlias = Fit | Mapping[str, ArrayLike] | ArrayLike
 
 
 def fit(
@@ -133,8 +133,8 @@ def fit(
             break
         if attempt == _MAX_REFINEMENTS:
             warnings.append(
-                "The response still changes when the solver is refined, so the estimate "
-                "includes numerical error. Use a finer or an implicit solver."
+                "The response still changes when the solver is refined, so the "
+                "estimate includes numerical error. Use a finer or an implicit solver."
             )
             break
         problem, search = finer, _search_again(method, finer, search, seed, progress)
@@ -157,7 +157,7 @@ def fit(
     )
 
 
-def _start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:
+def _start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
     if isinstance(start, Fit):
         same = start.problem._space is problem._space
         start = start.z if same else start.parameters

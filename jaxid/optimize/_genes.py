@@ -4,6 +4,8 @@ An unknown whose values are tied to each other, such as a simplex or a field, ta
 through its `z` instead.
 """
 
+from typing import TypeAlias
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -13,7 +15,7 @@ from jaxtyping import Array, Float
 from ..problem._coordinates import Vector
 from ..problem._space import Space
 
-Points = Float[np.ndarray, "points size"]
+Points: TypeAlias = Float[np.ndarray, "points size"]
 _BLOCK = 128
 
 
@@ -26,7 +28,7 @@ def coordinates_of(space: Space, genes: Points) -> Points:
     return _in_blocks(space, genes, True)
 
 
-def least_sizes(space: Space) -> Float[np.ndarray, " size"]:
+def least_sizes(space: Space) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
     """The prior's spread for a gene that can change sign, and otherwise zero.
 
     A mutation in proportion to the value could never take such a gene across zero.

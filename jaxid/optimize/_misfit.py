@@ -1,6 +1,6 @@
 """The weighted responses that the searches without gradients compare."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -17,7 +17,7 @@ from ..problem._unknown import Slot
 from ._base import Search
 from ._least_squares import minimize
 
-Table = Float[Array | np.ndarray, "samples sensors"]
+Table: TypeAlias = Float[Array | np.ndarray, "samples sensors"]
 _CHUNK = 32
 
 
@@ -36,7 +36,7 @@ class Misfit(eqx.Module):
     count: Float[np.ndarray, ""]
     free: Bool[np.ndarray, " size"]
 
-    def errors(self, z: Vector) -> Float[Array, " residuals"]:
+    def errors(self, z: Vector) -> Float[Array, " residuals"]:  # type: ignore[name-defined]
         """Measured less simulated; `inf` if a solve failed."""
         parts = [t.data.errors(t.model) for t in terms_at(self.problem, z)]
         errors = _weigh([part.values for part in parts], self.roots)
@@ -91,7 +91,7 @@ def errors_at(
     return map_over_devices(_errors_unless_spare, misfit, batch, chunk=_CHUNK)[slots]
 
 
-def _errors_unless_spare(misfit: Misfit, z: Vector) -> Float[Array, " residuals"]:
+def _errors_unless_spare(misfit: Misfit, z: Vector) -> Float[Array, " residuals"]:  # type: ignore[name-defined]
     def skip(z: Vector) -> Array:
         return jnp.full_like(misfit.measured, jnp.inf)
 
@@ -140,7 +140,7 @@ def _measurements(problem: Problem) -> tuple[list[Table], list[Array]]:
     return tables, [x.spread() for x in data]
 
 
-def _scale(term: Term, spread: np.ndarray) -> Float[np.ndarray, " sensors"]:
+def _scale(term: Term, spread: np.ndarray) -> Float[np.ndarray, " sensors"]:  # type: ignore[name-defined]
     """Each sensor's noise level if all are known, and otherwise its spread."""
     noise = term.noise
     if isinstance(noise, WhiteNoise) and noise.proper and not _slots(noise):
@@ -188,7 +188,7 @@ def _slots(tree: Any) -> list[Slot]:
     return [leaf for leaf in leaves if isinstance(leaf, Slot)]
 
 
-def _moves_response(problem: Problem) -> Bool[np.ndarray, " size"]:
+def _moves_response(problem: Problem) -> Bool[np.ndarray, " size"]:  # type: ignore[name-defined]
     used = {slot.start for t in problem._terms for slot in _slots((t.model, t.data))}
     if not used:
         raise InputError(

@@ -51,7 +51,7 @@ class MultiStart(AbstractOptimizer):
     def search(
         self,
         problem: Problem,
-        start: Float[np.ndarray, " size"] | None,
+        start: Float[np.ndarray, " size"] | None,  # type: ignore[name-defined]
         *,
         seed: int,
         progress: bool | None,
@@ -105,7 +105,7 @@ def continuation_stages(problem: Problem) -> list[float]:
     return np.geomspace(_FIRST_SAMPLES / rows, 1, count + 1).tolist()
 
 
-def distinct(local: Local) -> Int[np.ndarray, " points"]:
+def distinct(local: Local) -> Int[np.ndarray, " points"]:  # type: ignore[name-defined]
     """For each point, the row of the best point that is the same optimum."""
     owners = np.arange(len(local.cost))
     hessians = local.hessian

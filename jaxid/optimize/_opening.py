@@ -1,4 +1,4 @@
-"""A cheap stand-in for a problem with long records, for the first stages of a search."""
+"""A cheap stand-in for a problem with long records, for a search's first stages."""
 
 import dataclasses
 

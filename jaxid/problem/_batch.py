@@ -79,7 +79,7 @@ class Batch(AbstractData):
         return self.tests.opened().observed.reshape(-1, len(self.labels))
 
     @property
-    def reach(self) -> Float[Array | np.ndarray, " samples"]:  # type: ignore[override]
+    def reach(self) -> Float[Array | np.ndarray, " samples"]:  # type: ignore[name-defined]  # type: ignore[override]
         return self.tests.opened().reach.ravel()
 
     def predict(self, model: Any) -> tuple[Table, Bool[Array, ""]]:
@@ -140,7 +140,7 @@ class Batch(AbstractData):
         return jax.tree.map(lambda leaf: leaf[:count], results)
 
 
-def picked(table: Array, rows: Int[Array | np.ndarray, " rows"]) -> Array:
+def picked(table: Array, rows: Int[Array | np.ndarray, " rows"]) -> Array:  # type: ignore[name-defined]
     """`table[rows]`. Its gradient is a scatter, which keeps XLA from fusing a small
     loop into one kernel, so a small table is multiplied instead."""
     if len(rows) * len(table) > _SMALL_PRODUCT:
@@ -158,7 +158,7 @@ class WeightedNoise(AbstractNoise):
     def proper(self) -> bool:
         return bool(np.all(np.asarray(self.weights) == 1))
 
-    def levels(self, data: AbstractData) -> Float[Array, " channels"]:
+    def levels(self, data: AbstractData) -> Float[Array, " channels"]:  # type: ignore[name-defined]
         white = (
             self.noise.white(data) if isinstance(self.noise, ModalNoise) else self.noise
         )

@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import equinox as eqx
 import jax
@@ -14,8 +14,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
 
-Vector = Float[Array, " size"]
-_Parameter = Float[Array | np.ndarray, " size"]
+Vector: TypeAlias = Float[Array, " size"]  # type: ignore[name-defined]
+_Parameter: TypeAlias = Float[Array | np.ndarray, " size"]  # type: ignore[name-defined]
 _LOG_2PI = math.log(2 * math.pi)
 
 
@@ -29,7 +29,7 @@ class AbstractCoordinates(eqx.Module):
     def size(self) -> int: ...
 
     @abc.abstractmethod
-    def values(self, z: Vector) -> Float[Array, " values"]: ...
+    def values(self, z: Vector) -> Float[Array, " values"]: ...  # type: ignore[name-defined]
 
     @abc.abstractmethod
     def invert(self, values: Float[Array, " values"]) -> Vector: ...
@@ -107,7 +107,7 @@ class BijectedCoordinates(AbstractCoordinates):
     def size(self) -> int:
         return self.centre.size
 
-    def values(self, z: Vector) -> Float[Array, " values"]:
+    def values(self, z: Vector) -> Float[Array, " values"]:  # type: ignore[name-defined]
         return dist.biject_to(self.prior.support)(self._unscaled(z)).ravel()
 
     def invert(self, values: Float[Array, " values"]) -> Vector:

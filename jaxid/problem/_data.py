@@ -1,7 +1,7 @@
 """What every kind of experiment gives a `Problem`."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,8 +10,8 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..solvers._base import AbstractSolver
 
-Table = Float[Array, "samples channels"]
-HostTable = Float[Array | np.ndarray, "samples channels"]
+Table: TypeAlias = Float[Array, "samples channels"]
+HostTable: TypeAlias = Float[Array | np.ndarray, "samples channels"]
 
 
 class Errors(NamedTuple):
@@ -68,7 +68,7 @@ class AbstractData(eqx.Module):
         mask = jnp.where(self.reach[:, None] <= focus, self.observed, 0)
         return Errors(self.filtered(self.measured - predicted, mask), mask, succeeded)
 
-    def spread(self) -> Float[Array, " channels"]:
+    def spread(self) -> Float[Array, " channels"]:  # type: ignore[name-defined]
         """The standard deviation of each measured channel, or its size if constant."""
         count = jnp.sum(self.observed, axis=0)
         mean = jnp.sum(self.measured, axis=0) / count

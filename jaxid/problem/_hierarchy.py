@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import jax
@@ -15,7 +15,7 @@ from ._links import Link, link_for
 from ._space import Space
 from ._unknown import fill
 
-Latents = Float[Array, "specimens varying"]
+Latents: TypeAlias = Float[Array, "specimens varying"]
 
 
 class Family(eqx.Module):
@@ -26,7 +26,7 @@ class Family(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
     hyperparameters: dict[str, Any]
 
-    def law(self, shared: Float[Array, " shared"]) -> Any:
+    def law(self, shared: Float[Array, " shared"]) -> Any:  # type: ignore[name-defined]
         return law_of(self.function, fill(self.hyperparameters, shared))
 
     def draw(self, key: PRNGKeyArray, shared: Array, count: int) -> Latents:
@@ -64,7 +64,7 @@ class Hierarchy(AbstractCoordinates):
     def size(self) -> int:
         return self.shared.size + self.specimens * self.varying
 
-    def values(self, z: Vector) -> Float[Array, " values"]:
+    def values(self, z: Vector) -> Float[Array, " values"]:  # type: ignore[name-defined]
         shared, u = self._split(z, self.shared.size)
         shared = self.shared.values(shared)
         return jnp.concatenate([shared, self.link(shared).forward(u).ravel()])

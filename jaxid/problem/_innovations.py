@@ -1,7 +1,7 @@
 """The exact Gaussian likelihood of a stationary process in state-space form."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from ._data import Table
 _DOUBLINGS = 24
 _LOG_TWO_PI = math.log(2 * math.pi)
 
-Square = Float[Array, "state state"]
+Square: TypeAlias = Float[Array, "state state"]
 
 
 class Process(NamedTuple):

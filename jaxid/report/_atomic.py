@@ -22,5 +22,6 @@ def staged(folder: Path) -> Iterator[Path]:
                 file.replace(folder / file.name)
     except OSError as error:
         raise InputError(
-            f"Cannot write to {folder}: {error.strerror or error}. Choose another folder."
+            f"Cannot write to {folder}: {error.strerror or error}. Choose another "
+            "folder."
         ) from None

@@ -21,7 +21,7 @@ _FIT_ARRAYS = ("positions", "measured", "simulated")
 
 
 def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
-    """Write a posterior to a NetCDF file. An earlier file is replaced only when done."""
+    """Write a posterior to a NetCDF file. An old file is replaced only when done."""
     if not isinstance(posterior, Posterior):
         raise InputError(
             "save takes the result of identify or sample. For a Fit, call "
@@ -50,7 +50,8 @@ def load(path: str | os.PathLike[str], *, problem: Problem | None = None) -> Pos
             fields = _read(file) if version == FORMAT else None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"{path} is not a jaxid result, or is damaged ({error}). Run the study again."
+            f"{path} is not a jaxid result, or is damaged ({error}). Run the study "
+            "again."
         ) from None
     if fields is None:
         raise InputError(

@@ -1,6 +1,7 @@
 """Band filters, resampling and calculus on evenly spaced samples."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from ._checks import finite
 
-Samples = Float[np.ndarray, " time"]
+Samples: TypeAlias = Float[np.ndarray, " time"]  # type: ignore[name-defined]
 
 _ORDER = 4
 _STOPBAND_DB = 100.0

@@ -14,7 +14,10 @@ class AbstractSolver(eqx.Module):
 
     @abc.abstractmethod
     def solve(
-        self, system: AbstractSystem, drive: Drive, state: Float[Array, " state"]
+        self,
+        system: AbstractSystem,
+        drive: Drive,
+        state: Float[Array, " state"],  # type: ignore[name-defined]
     ) -> Solution:
         """The outputs from the initial `state`, and whether the solve succeeded."""
 

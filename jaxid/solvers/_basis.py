@@ -6,6 +6,7 @@ decomposition, the smallest basis that reads the same.
 """
 
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -13,7 +14,7 @@ from jaxtyping import Float
 from ..models._sparse import Sparse, factorized
 from ._harmonic import Harmonic, Spectrum, Structure, mismatch, respond
 
-Vectors = Float[np.ndarray, "dofs count"]
+Vectors: TypeAlias = Float[np.ndarray, "dofs count"]
 
 # Few sizes, so that a rebuilt basis seldom needs a new compiled program.
 SIZES = (8, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
@@ -28,7 +29,7 @@ def reduced_basis(
     spectrum: Spectrum,
     required: Vectors,
     at_least: int,
-) -> tuple[Vectors, Float[np.ndarray, " structures"]]:
+) -> tuple[Vectors, Float[np.ndarray, " structures"]]:  # type: ignore[name-defined]
     """A basis for all `structures`, and its error for each; the first is the centre.
 
     It spans `required`. Errors are past their tolerances if the largest size was.

@@ -33,7 +33,10 @@ class Diffrax(AbstractSolver):
     max_steps: int = eqx.field(default=256, static=True, kw_only=True)
 
     def solve(
-        self, system: AbstractSystem, drive: Drive, state: Float[Array, " state"]
+        self,
+        system: AbstractSystem,
+        drive: Drive,
+        state: Float[Array, " state"],  # type: ignore[name-defined]
     ) -> Solution:
         import diffrax  # Here, because the tuned paths should not pay for the import.
 

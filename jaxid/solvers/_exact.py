@@ -32,7 +32,10 @@ class Exact(AbstractSolver):
     parallel_in_time: bool | None = eqx.field(default=None, static=True, kw_only=True)
 
     def solve(
-        self, system: AbstractSystem, drive: Drive, state: Float[Array, " state"]
+        self,
+        system: AbstractSystem,
+        drive: Drive,
+        state: Float[Array, " state"],  # type: ignore[name-defined]
     ) -> Solution:
         if not isinstance(system, LinearSystem):
             raise InputError("Exact solves linear models only. Leave solver unset.")

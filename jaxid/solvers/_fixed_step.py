@@ -1,7 +1,7 @@
 """Runge-Kutta steps that divide each sample interval evenly."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import equinox as eqx
 import equinox.internal as eqxi
@@ -18,8 +18,8 @@ from ._loops import recomputed, repeat_bounded, scan_samples
 
 MAX_SUBSTEPS = 256
 
-State = Float[Array, " state"]
-Table = Float[Array, "samples sensors"]
+State: TypeAlias = Float[Array, " state"]  # type: ignore[name-defined]
+Table: TypeAlias = Float[Array, "samples sensors"]
 Step = Callable[[Any, State], State]
 
 

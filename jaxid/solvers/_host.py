@@ -4,7 +4,7 @@ import dataclasses
 import logging
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -12,7 +12,7 @@ from jaxtyping import Float
 from ..models._ports import AbstractLoad, AbstractSensor, GroundMotion
 
 Leaves = Sequence[np.ndarray]
-Table = Float[np.ndarray, "samples sensors"]
+Table: TypeAlias = Float[np.ndarray, "samples sensors"]
 
 # One lock for all simulators, since programs such as OpenSees keep global state.
 _LOCK = threading.RLock()
@@ -36,7 +36,7 @@ class Case:
     initial_velocity: float | np.ndarray
 
     @property
-    def ground(self) -> Float[np.ndarray, " samples"]:
+    def ground(self) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
         """The ground's acceleration; zero if the experiment has none."""
         return self.loads.get(GroundMotion(), np.zeros(len(self.times)))
 

@@ -17,7 +17,7 @@ def propagate(
     readout: Float[Array, "blocks sensors size"],
     direct: Float[Array, "sensors inputs"],
     inputs: Float[Array, "samples inputs"],
-    state: Float[Array, " state"],
+    state: Float[Array, " state"],  # type: ignore[name-defined]
     parallel_in_time: bool | None = None,
 ) -> Float[Array, "samples sensors"]:
     """The outputs of a discrete linear system with a block-diagonal transition."""

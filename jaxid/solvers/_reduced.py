@@ -60,7 +60,10 @@ class Reduced(AbstractSolver):
         return dataclasses.replace(self, trained=None)
 
     def solve(
-        self, system: AbstractSystem, drive: Drive, state: Float[Array, " state"]
+        self,
+        system: AbstractSystem,
+        drive: Drive,
+        state: Float[Array, " state"],  # type: ignore[name-defined]
     ) -> Solution:
         assert isinstance(system, SparseSystem)
         loads = tuple(Force(dof=j) for j in range(len(drive.loads)))
@@ -93,7 +96,7 @@ class _Projected(AbstractLinearModel):
             else _sum(damping, parts.damping),
         )
 
-    def pattern(self, load: Any) -> Float[Array, " dofs"]:
+    def pattern(self, load: Any) -> Float[Array, " dofs"]:  # type: ignore[name-defined]
         ground = _sum(self.scales.mass, self.parts.ground_forces[..., load.dof])
         return ground + self.parts.point_forces[:, load.dof]
 
@@ -182,7 +185,7 @@ def _projected(matrix: Any, basis: np.ndarray) -> Float[np.ndarray, "parts size 
     return np.stack([project(part) for part in matrix.parts()])
 
 
-def _detuning(squares: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:
+def _detuning(squares: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
     """Tiny changes that part equal frequencies, whose shapes have no derivatives."""
     parted = squares.copy()
     for mode in range(1, len(parted)):

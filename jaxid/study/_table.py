@@ -63,7 +63,7 @@ class Table:
             raise self.error(str(error)) from None
 
     def only(self, *keys: str) -> None:
-        """Refuse any other key. Call it first, so a misspelt key is not called missing."""
+        """Refuse any other key. Call it first, lest a misspelt key seem missing."""
         for key in self.entries:
             if key not in keys:
                 hint = suggestion(key, (*self.taken, *keys))
@@ -141,8 +141,8 @@ class Table:
         entry = self.get(key, (float, list, dict))
         if count is not None and isinstance(entry, list) and len(entry) != count:
             raise self.error(
-                f"{key} has {len(entry)} entries where {count} are due. Give {count}, or "
-                "one that is not in a list to stand for all."
+                f"{key} has {len(entry)} entries where {count} are due. Give {count}, "
+                "or one that is not in a list to stand for all."
             )
         return self._value(entry, key, () if count is None else (count,))
 

@@ -1,7 +1,7 @@
 """Axes, labels and colours that all plots share."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 from jaxtyping import Float
@@ -16,7 +16,7 @@ else:
     Axes = Figure = Any
 
 T = TypeVar("T")
-Series = Float[np.ndarray, " samples"]
+Series: TypeAlias = Float[np.ndarray, " samples"]  # type: ignore[name-defined]
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
