@@ -44,7 +44,7 @@ def configure(
         raise InputError(f"precision is 'float64' or 'float32', not {precision!r}.")
     _single_precision_chosen = precision == "float32"
     jax.config.update("jax_enable_x64", precision == "float64")
-    if _single_precision_chosen and not jax.config.jax_default_matmul_precision:
+    if _single_precision_chosen and not jax.config.jax_default_matmul_precision:  # type: ignore[attr-defined]
         # Accelerators would otherwise round the factors of a product to 3 digits.
         jax.config.update("jax_default_matmul_precision", "highest")
     if cache:

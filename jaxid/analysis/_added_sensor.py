@@ -158,7 +158,7 @@ def _points(posterior: Posterior, problem: Problem) -> tuple[np.ndarray, np.ndar
 def _bits_between(
     histories: Float[np.ndarray, "optima samples sensors"],
     variance: float,
-    weights: Float[np.ndarray, " optima"],  # type: ignore[name-defined]
+    weights: Float[np.ndarray, " optima"],
 ) -> float:
     """A lower bound on what the records tell of which optimum is the true one.
 
@@ -171,7 +171,7 @@ def _bits_between(
     return float(-weights @ np.log2(np.maximum(overlaps, 1e-300)))
 
 
-def _entropy(weights: Float[np.ndarray, " optima"]) -> float:  # type: ignore[name-defined]
+def _entropy(weights: Float[np.ndarray, " optima"]) -> float:
     return float(-weights @ np.log2(np.maximum(weights, 1e-300)))
 
 

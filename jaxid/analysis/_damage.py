@@ -141,10 +141,10 @@ def _compared(
 
 
 def _chance_below(
-    values: Float[np.ndarray, " draws"],  # type: ignore[name-defined]
-    weights: Float[np.ndarray, " draws"],  # type: ignore[name-defined]
-    limits: Float[np.ndarray, " others"],  # type: ignore[name-defined]
-    limit_weights: Float[np.ndarray, " others"],  # type: ignore[name-defined]
+    values: Float[np.ndarray, " draws"],
+    weights: Float[np.ndarray, " draws"],
+    limits: Float[np.ndarray, " others"],
+    limit_weights: Float[np.ndarray, " others"],
 ) -> float:
     """Over every pair of a value and a limit."""
     order = np.argsort(values)

@@ -15,7 +15,7 @@ from ..signals._checks import positive
 from ..signals._resonance import Resonance, fit_resonance
 from ..signals._spectra import estimate_frf
 
-_Column: TypeAlias = Float[np.ndarray, " tests"]  # type: ignore[name-defined]
+_Column: TypeAlias = Float[np.ndarray, " tests"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

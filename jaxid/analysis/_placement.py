@@ -165,7 +165,7 @@ def checked_layouts(
 
 def noise_levels(
     noise_sd: Noise, sensors: tuple[AbstractSensor, ...]
-) -> Float[np.ndarray, " sensors"]:  # type: ignore[name-defined]
+) -> Float[np.ndarray, " sensors"]:
     if not isinstance(noise_sd, Mapping):
         if len({sensor.quantity for sensor in sensors}) > 1:
             raise InputError(
@@ -191,7 +191,7 @@ def information_of(
     group: tuple[AbstractSensor, ...],
     sensors: tuple[AbstractSensor, ...],
     products: Float[np.ndarray, "points sensors size size"],
-    sd: Float[np.ndarray, " sensors"],  # type: ignore[name-defined]
+    sd: Float[np.ndarray, " sensors"],
 ) -> Float[np.ndarray, "points size size"]:
     columns = [sensors.index(sensor) for sensor in group]
     return np.einsum("psij,s->pij", products[:, columns], sd[columns] ** -2.0)

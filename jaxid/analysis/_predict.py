@@ -43,10 +43,10 @@ class Prediction:
 
     def mean(
         self, sensor: AbstractSensor | None = None
-    ) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+    ) -> Float[np.ndarray, " samples"]:
         return _weighted.mean(self._histories(sensor), self.weights)
 
-    def sd(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+    def sd(self, sensor: AbstractSensor | None = None) -> Float[np.ndarray, " samples"]:
         return _weighted.sd(self._histories(sensor), self.weights)
 
     def band(
@@ -57,7 +57,7 @@ class Prediction:
 
     def peaks(
         self, sensor: AbstractSensor | None = None
-    ) -> Float[np.ndarray, " draws"]:  # type: ignore[name-defined]
+    ) -> Float[np.ndarray, " draws"]:
         """The largest magnitude that each draw reaches; weigh them by `weights`."""
         return np.abs(self._histories(sensor)).max(axis=1)
 
@@ -164,7 +164,7 @@ def predict(
 
 def _respond(
     shared: tuple[Simulation, Any],
-    values: Float[Array, " values"],  # type: ignore[name-defined]
+    values: Float[Array, " values"],
 ) -> Solution:
     simulation, template = shared
     return simulation.run(fill(template, values))

@@ -88,7 +88,7 @@ def specimen_distribution(
     )
     if values is None:
         fresh = _family_draws(family, shared, np.asarray(seed))[..., row]
-        values = np.linspace(*np.quantile(fresh, [0.001, 0.999]), 256)
+        values = np.linspace(*np.quantile(fresh, [0.001, 0.999]), 256)  # type: ignore[call-overload]
     values = np.atleast_1d(np.asarray(values, dtype=float))
     densities = np.asarray(_densities(family, shared, values)[..., row])
     return SpecimenDistribution(

@@ -71,11 +71,11 @@ def amplitude_warnings(fit: Fit, number: int, misfit: Misfit) -> list[str]:
     ]
 
 
-def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Table:  # type: ignore[name-defined]
+def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Table:
     """The simulation with all frequencies multiplied by `rates`."""
     terms = list(fit.problem._terms)
     data = terms[number].data
-    drive, samples = data.simulation.drive, np.arange(len(rates))  # type: ignore[attr-defined]
+    drive, samples = data.simulation.drive, np.arange(len(rates))
     clock = np.r_[0, np.cumsum(rates[1:] + rates[:-1])] / 2
     pace = clock[-1] / samples[-1]
     rows, within = np.divmod(np.interp(samples, clock / pace, samples) + 1e-9, 1)
@@ -91,7 +91,7 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
     )
     data = dataclasses.replace(
         data,
-        simulation=dataclasses.replace(data.simulation, drive=drive),  # type: ignore[attr-defined, call-arg]
+        simulation=dataclasses.replace(data.simulation, drive=drive),
         measured=np.zeros_like(data.measured),
         observed=np.ones_like(data.observed),
     )
@@ -105,7 +105,7 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
 def _left_over(
     misfit: Misfit,
     simulated: Table,
-    swing: Float[np.ndarray, " samples"],  # type: ignore[name-defined]
+    swing: Float[np.ndarray, " samples"],
 ) -> Table:
     """The errors, once the response's size may follow amplitude, as damping does."""
     errors, simulated = (centred(x, misfit.mask) for x in (misfit.measured, simulated))

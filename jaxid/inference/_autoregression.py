@@ -7,8 +7,8 @@ from jaxtyping import Float
 def best_autoregression(
     covariance: Float[np.ndarray, " lags"],
     count: float,
-    penalty: float,  # type: ignore[name-defined]
-) -> tuple[Float[np.ndarray, " order"], float]:  # type: ignore[name-defined]
+    penalty: float,
+) -> tuple[Float[np.ndarray, " order"], float]:
     """The coefficients and innovation variance of the best order that the lags allow.
 
     Each term must raise twice the log likelihood of `count` samples by `penalty`: 2

@@ -94,7 +94,8 @@ class Band(AbstractInference):
         z = np.concatenate([spread.z for spread in spreads])
         draws, estimate = values_at(problem, z), values_at(problem, optima[:1])[0]
 
-        details, reports, explanation = {}, {}, []
+        details: dict[str, Any] = {}
+        reports, explanation = {}, []
         for field, left in zip(fields, variances, strict=True):
             heights, unit = heights_of(problem, field)
             profile = estimate[field.columns]
@@ -119,7 +120,7 @@ class Band(AbstractInference):
         warnings = beam_warnings(problem, optima[0])
         if not found[0].converged:
             warnings.append(NOT_CONVERGED)
-        informed = max(np.sum(spreads[0].model.spectrum()[0] > 1), 1)
+        informed = max(int(np.sum(spreads[0].model.spectrum()[0] > 1)), 1)
         if (loss := spreads[0].loss) > _POOR_DRAWS * informed / 2:
             warnings.append(
                 "The drawn profiles fit the records less well than the estimate does, "

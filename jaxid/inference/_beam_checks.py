@@ -19,7 +19,7 @@ _MISMATCH = 0.1
 
 def heights_of(
     problem: Problem, field: Field
-) -> tuple[Float[np.ndarray, " points"], str]:  # type: ignore[name-defined]
+) -> tuple[Float[np.ndarray, " points"], str]:
     """Where the field's values stand, and the unit of that."""
     points = field.coordinates.points
     for term in problem._terms:
@@ -44,7 +44,7 @@ def seen_from_the_roof_alone(problem: Problem) -> bool:
     )
 
 
-def beam_warnings(problem: Problem, z: Float[np.ndarray, " size"]) -> list[str]:  # type: ignore[name-defined]
+def beam_warnings(problem: Problem, z: Float[np.ndarray, " size"]) -> list[str]:
     """Says so if the best shear beam leaves more of the records than noise would."""
     worst = 0.0
     for term, (measured, errors) in zip(

@@ -16,9 +16,9 @@ _FAR_OUT = 4.0
 
 def prior_warnings(
     space: Space,
-    best: Float[np.ndarray, " size"],  # type: ignore[name-defined]
+    best: Float[np.ndarray, " size"],
     draws: Float[np.ndarray, "draws values"],
-    weights: Float[np.ndarray, " draws"],  # type: ignore[name-defined]
+    weights: Float[np.ndarray, " draws"],
 ) -> Iterator[str]:
     centres = np.split(best, np.cumsum([block.size for block in space.blocks])[:-1])
     columns = np.split(draws, np.cumsum(list(map(len, space.labels)))[:-1], axis=1)

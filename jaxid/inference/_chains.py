@@ -164,7 +164,7 @@ def _window_ends(warm: int) -> list[int]:
     return [*ends, last] if last >= 2 else []
 
 
-def _tuning(log_steps: Float[np.ndarray, " chains"]) -> tuple[np.ndarray, ...]:  # type: ignore[name-defined]
+def _tuning(log_steps: Float[np.ndarray, " chains"]) -> tuple[np.ndarray, ...]:
     zeros = np.zeros(len(log_steps))
     return log_steps, log_steps, zeros, zeros.astype(int), log_steps
 

@@ -58,7 +58,7 @@ class Charts(NamedTuple):
 def make_charts(
     centres: Float[np.ndarray, "optima size"],
     factors: Float[np.ndarray, "optima dense dense"],
-    weights: Float[np.ndarray, " optima"],  # type: ignore[name-defined]
+    weights: Float[np.ndarray, " optima"],
 ) -> Charts:
     count = len(centres)
     slots = np.arange(1 if count == 1 else -(-count // _SLOTS) * _SLOTS)
@@ -75,7 +75,7 @@ def make_charts(
 
 def adapted(
     charts: Charts,
-    owners: Int[np.ndarray, " draws"],  # type: ignore[name-defined]
+    owners: Int[np.ndarray, " draws"],
     z: Float[np.ndarray, "draws size"],
     gradients: Float[np.ndarray, "draws size"] | None,
 ) -> Charts:

@@ -37,7 +37,7 @@ def describe_combinations(
         if len(rows) < 2:
             continue
         products = [
-            names[row]
+            names[int(row)]
             + "".join(
                 _factor(names[pivot], power)
                 for pivot, power, link in zip(
@@ -49,7 +49,8 @@ def describe_combinations(
             if row not in pivots
         ]
         sentences.append(
-            f"Near the estimate, of {_listed([names[row] for row in rows])}, only "
+            f"Near the estimate, of {_listed([names[int(row)] for row in rows])}, "
+            "only "
             f"{_listed(products)} {'is' if len(products) == 1 else 'are'} determined."
         )
         tied.extend(rows)

@@ -123,7 +123,7 @@ def _normal_scores(values: Chains) -> Chains:
     return ndtri((ranks - 0.375) / (len(ranks) + 0.25)).reshape(values.shape)
 
 
-def _effective(values: np.ndarray) -> Float[np.ndarray, " parameters"]:  # type: ignore[name-defined]
+def _effective(values: np.ndarray) -> Float[np.ndarray, " parameters"]:
     size = np.nan_to_num(effective_sample_size(values.astype(float)), nan=1.0)
     # Antithetic chains can give any size, even a negative one; Stan has this cap too.
     count = values.shape[0] * values.shape[1]

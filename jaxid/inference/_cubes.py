@@ -32,7 +32,7 @@ class Points(NamedTuple):
     log_width: Float[np.ndarray, " points"]
     thickness: Float[np.ndarray, " points"]
 
-    def significant(self, threshold: float) -> Bool[np.ndarray, " points"]:  # type: ignore[name-defined]
+    def significant(self, threshold: float) -> Bool[np.ndarray, " points"]:
         """Whether the density, at the point or summed across, passes the threshold."""
         heights = np.stack([-self.cost, self.log_width - self.cost])
         relative = heights - heights.max(axis=1, keepdims=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ def compare_models(
         raise InputError(f"priors needs a positive number for each of {list(classes)}.")
     for name, each in classes.items():
         _require_evidence(name, each)
-    problems = [getattr(each, "problem", each) for each in classes.values()]
+    problems: list[Any] = [getattr(each, "problem", each) for each in classes.values()]
     _require_same_data([_measured(each) for each in problems if each is not None])
 
     posteriors = {

@@ -53,14 +53,14 @@ class Importance(NamedTuple):
 
 def log_densities(
     problem: Problem, z: Float[np.ndarray, "draws size"], progress: bool | None
-) -> Float[np.ndarray, " draws"]:  # type: ignore[name-defined]
+) -> Float[np.ndarray, " draws"]:
     with progress_bar("checking", len(z), progress) as bar:
         return map_over_devices(
             Problem.log_density, problem, z, chunk=32, advance=bar.update
         )
 
 
-def importance(log_ratios: Float[np.ndarray, " draws"]) -> Importance:  # type: ignore[name-defined]
+def importance(log_ratios: Float[np.ndarray, " draws"]) -> Importance:
     """From the log of the true density over the approximate one, at its draws."""
     count = len(log_ratios)
     equal = np.full(count, 1 / count)
@@ -80,7 +80,7 @@ def importance(log_ratios: Float[np.ndarray, " draws"]) -> Importance:  # type: 
     return result if result.passed else result._replace(weights=equal)
 
 
-def _fit_pareto(excess: Float[np.ndarray, " tail"]) -> tuple[float, float]:  # type: ignore[name-defined]
+def _fit_pareto(excess: Float[np.ndarray, " tail"]) -> tuple[float, float]:
     """The shape and scale of a generalised Pareto law, from sorted exceedances."""
     count = len(excess)
     quartile = excess[int(count / 4 + 0.5) - 1]

@@ -63,7 +63,7 @@ def to_arviz(posterior: Posterior) -> Any:
             {name: ((*axes,), array) for name, array in statistics.items()}, axes
         )
     if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
+        return arviz.InferenceData(**groups)  # type: ignore[arg-type]
     return xarray.DataTree.from_dict(groups)
 
 

@@ -48,7 +48,7 @@ class Linearized(NamedTuple):
         """The part of `d` that all specimens have in common."""
         return jnp.append(picked(shared - self.shared, self.used), 1)
 
-    def squares(self, shared: Array, own: Array) -> Float[Array, " channels"]:  # type: ignore[name-defined]
+    def squares(self, shared: Array, own: Array) -> Float[Array, " channels"]:
         moved, common = (own - self.own).T, self.change(shared)
         both = jnp.vstack([moved, 2 * jnp.outer(common, jnp.ones(len(own)))])
         return (
@@ -59,7 +59,7 @@ class Linearized(NamedTuple):
 
 def linearize(
     problem: Problem,
-    shared: Float[np.ndarray, " shared"],  # type: ignore[name-defined]
+    shared: Float[np.ndarray, " shared"],
     own: Float[np.ndarray, "specimens varying"],
     focus: float,
 ) -> Linearized:

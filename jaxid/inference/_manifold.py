@@ -157,7 +157,7 @@ def _cells(cubes: Cubes, points: Points, threshold: float, seed: int) -> _Cells:
     probes = reach * (2 * uniform_points(4096, cubes.dimension, seed) - 1)
     inside, links = [probes[:0]] * count, sparse.lil_array((count, count))
     for row in np.flatnonzero(points.significant(threshold)):
-        rows, places = cubes.neighbours(points, row, points.z, _NEIGHBOUR_REACH)
+        rows, places = cubes.neighbours(points, int(row), points.z, _NEIGHBOUR_REACH)
         nearer = probes @ places.T > np.sum(places**2, axis=1) / 2
         inside[row] = probes[~nearer.any(axis=1)]
         links[row, rows] = 1
@@ -175,7 +175,7 @@ def _draw(
     count: int,
     seed: int,
     advance: Callable[[int], object],
-) -> tuple[Int[np.ndarray, " draws"], Float[np.ndarray, "draws size"], np.ndarray]:  # type: ignore[name-defined]
+) -> tuple[Int[np.ndarray, " draws"], Float[np.ndarray, "draws size"], np.ndarray]:
     """Draws with their cells, and the log density that they were drawn from.
 
     A draw is spread over its cell and then minimised back onto the manifold, since the
@@ -203,7 +203,7 @@ def _draw(
     return owners, z, proposal + np.sum(np.log(values) - normal**2, axis=1) / 2
 
 
-def _summits(cost: Float[np.ndarray, " points"], links: sparse.csr_array) -> np.ndarray:  # type: ignore[name-defined]
+def _summits(cost: Float[np.ndarray, " points"], links: sparse.csr_array) -> np.ndarray:
     """For each point, the peak that it reaches by moving to its best neighbour."""
     uphill = np.arange(len(cost))
     for row, rows in enumerate(np.split(links.indices, links.indptr[1:-1])):

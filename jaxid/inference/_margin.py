@@ -43,7 +43,7 @@ class _Outlook(NamedTuple):
     squares: Any
 
 
-def find_peak(problem: Problem, start: Float[np.ndarray, " size"]) -> Peak:  # type: ignore[name-defined]
+def find_peak(problem: Problem, start: Float[np.ndarray, " size"]) -> Peak:
     hierarchy = hierarchy_of(problem)
     z = start[: hierarchy.shared.size]
     shared, own = np.split(

@@ -46,7 +46,7 @@ class Misfit:
         return self.measured - self.errors
 
     @property
-    def nrmse(self) -> Float[np.ndarray, " channels"]:  # type: ignore[name-defined]
+    def nrmse(self) -> Float[np.ndarray, " channels"]:
         return nrmse(self.measured, self.errors, self.mask)
 
     @property

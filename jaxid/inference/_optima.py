@@ -29,8 +29,8 @@ def spectrum(
 
 def laplace_weights(
     costs: Float[np.ndarray, " optima"],
-    hessians: Float[np.ndarray, "optima n n"],  # type: ignore[name-defined]
-) -> Float[np.ndarray, " optima"]:  # type: ignore[name-defined]
+    hessians: Float[np.ndarray, "optima n n"],
+) -> Float[np.ndarray, " optima"]:
     """The probability around each optimum: its height times its width."""
     values, _ = spectrum(hessians)
     return _weighted.normalized(-costs - np.sum(np.log(values), axis=-1) / 2)

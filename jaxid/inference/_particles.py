@@ -76,7 +76,7 @@ def moved(
 
 def nearest_optimum(
     z: Float[np.ndarray, "points size"], optima: Local, temperature: float
-) -> Int[np.ndarray, " points"]:  # type: ignore[name-defined]
+) -> Int[np.ndarray, " points"]:
     hessians = temperature * optima.information + optima.prior_curvature
     distances = [
         np.sum((z - centre) @ hessian * (z - centre), axis=1)

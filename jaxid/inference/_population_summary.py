@@ -16,7 +16,7 @@ _UNDETERMINED = 0.6  # The share of its prior's variance that a direction keeps.
 
 def highest_density(
     problem: Problem, peak: Peak, draws: Float[np.ndarray, "draws values"]
-) -> Float[np.ndarray, " shared"]:  # type: ignore[name-defined]
+) -> Float[np.ndarray, " shared"]:
     """The shared `z` at which each hyperparameter's own margin is densest.
 
     Values in the model stay at their joint peak: they can be so closely correlated that
@@ -31,7 +31,7 @@ def highest_density(
     return np.where(np.isfinite(z), z, peak.z)
 
 
-def marginal_mode(draws: Float[np.ndarray, " draws"]) -> float:  # type: ignore[name-defined]
+def marginal_mode(draws: Float[np.ndarray, " draws"]) -> float:
     """The peak of a kernel estimate, mirrored at the ends so that it may lie there."""
     from scipy.ndimage import gaussian_filter1d
 

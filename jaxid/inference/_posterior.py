@@ -129,7 +129,7 @@ class Posterior:
 
     def sample(
         self, count: int, *, seed: int = 0
-    ) -> dict[str, Float[np.ndarray, " count"]]:  # type: ignore[name-defined]
+    ) -> dict[str, Float[np.ndarray, " count"]]:
         """Equally weighted draws of each parameter, taken from `draws`."""
         rows = _weighted.resample(self.weights, count, seed)
         return dict(zip(self.names, self.draws[rows].T, strict=True))

@@ -17,7 +17,7 @@ _MOST_OPTIMA = 64
 
 def charted_optima(
     fit: Fit,
-) -> tuple[Local, Float[np.ndarray, "optima n n"], Float[np.ndarray, " optima"]]:  # type: ignore[name-defined]
+) -> tuple[Local, Float[np.ndarray, "optima n n"], Float[np.ndarray, " optima"]]:
     """The optima, a root of the covariance at each, and their Laplace weights."""
     optima = take(significant_optima(fit), np.s_[:_MOST_OPTIMA])
     values, vectors = spectrum(optima.hessian)
@@ -28,7 +28,7 @@ def charted_optima(
 def sampled_findings(
     problem: Problem,
     optima: Local,
-    weights: Float[np.ndarray, " optima"],  # type: ignore[name-defined]
+    weights: Float[np.ndarray, " optima"],
     *,
     method: str,
     z: Float[np.ndarray, "draws size"],

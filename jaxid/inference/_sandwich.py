@@ -117,7 +117,7 @@ def coherent_share(errors: Table, inputs: Float[np.ndarray, "samples loads"]) ->
 def _smoothed_products(
     basis: Complex[np.ndarray, "rank frequencies channels"],
     residual: Complex[np.ndarray, "frequencies channels"],
-    kernel: Float[np.ndarray, " shifts"],  # type: ignore[name-defined]
+    kernel: Float[np.ndarray, " shifts"],
     stride: int,
 ) -> Float[np.ndarray, "rank rank"]:
     """`Σ basisᴴ S basis` for the smoothed cross-spectrum `S`, without forming it."""

@@ -162,7 +162,7 @@ def _undone(problem: Problem, number: int, fault: Fault) -> Problem:
         _shifted(measured[:, columns], -fault.lag) * present / fault.gain
     )
     observed[:, columns] = present
-    data = dataclasses.replace(data, measured=measured, observed=observed)  # type: ignore[call-arg]
+    data = dataclasses.replace(data, measured=measured, observed=observed)
     terms[number] = dataclasses.replace(terms[number], data=data)
     return with_terms(problem, terms)
 

@@ -128,7 +128,7 @@ def _first(problem: Problem, half: int, seed: int) -> _Stage:
     return _Stage(particles, np.zeros(1), np.zeros(2), np.zeros(()), tally)
 
 
-def _draw(space: Any, seed: Array) -> Float[Array, " size"]:  # type: ignore[name-defined]
+def _draw(space: Any, seed: Array) -> Float[Array, " size"]:
     return space.draw(jax.random.fold_in(jax.random.key(seed[0]), seed[1]))
 
 
@@ -137,7 +137,9 @@ def _reweighted(stage: _Stage, rng: np.random.Generator) -> _Stage:
     step = temperature_step(heights.ravel(), 1 - temperature)
     log_weights, half = step * heights, heights.shape[1]
     weights = np.array([_weighted.normalized(each) for each in log_weights])
-    rows = np.array([_weighted.resample(w, half, rng.integers(2**31)) for w in weights])
+    rows = np.array(
+        [_weighted.resample(w, half, int(rng.integers(2**31))) for w in weights]
+    )
     reached = 1.0 if step == 1 - temperature else temperature + step
     return _Stage(
         Particles(*(array[np.c_[0:2], rows] for array in stage.particles)),
@@ -148,7 +150,7 @@ def _reweighted(stage: _Stage, rng: np.random.Generator) -> _Stage:
     )
 
 
-def temperature_step(heights: Float[np.ndarray, " particles"], most: float) -> float:  # type: ignore[name-defined]
+def temperature_step(heights: Float[np.ndarray, " particles"], most: float) -> float:
     """The longest step that keeps enough particles effective, at any scale."""
     heights = heights[np.isfinite(heights)]
     heights = heights - heights.max()

@@ -155,5 +155,5 @@ def _with_fine_steps(peak: Peak) -> tuple[Peak, tuple[str, ...]]:
     )
 
 
-def _to_problem(transport: Transport, w: Any) -> Float[jax.Array, " size"]:  # type: ignore[name-defined]
+def _to_problem(transport: Transport, w: Any) -> Float[jax.Array, " size"]:
     return transport.to_problem(w)[0]

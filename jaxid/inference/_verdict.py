@@ -114,7 +114,7 @@ def _values_and_slopes(space: Space, z: Vector) -> tuple[Array, Array]:
     return space.values(z), jax.jacfwd(space.values)(z)
 
 
-def _stretch(space: Space, z: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
+def _stretch(space: Space, z: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:
     """Prior standard deviations per unit of `z`, which crowds at a uniform's ends."""
     uniform = np.repeat(
         [

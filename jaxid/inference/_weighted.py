@@ -8,7 +8,7 @@ from jaxtyping import ArrayLike, Float
 from .._errors import InputError
 
 Draws: TypeAlias = Float[np.ndarray, "draws ..."]
-Weights: TypeAlias = Float[np.ndarray, " draws"]  # type: ignore[name-defined]
+Weights: TypeAlias = Float[np.ndarray, " draws"]
 
 
 def mean(draws: Draws, weights: Weights) -> Float[np.ndarray, "..."]:

@@ -22,24 +22,24 @@ class AbstractSystem(eqx.Module):
     @abc.abstractmethod
     def initial_state(
         self, displacement: Value, velocity: Value
-    ) -> Float[Array, " state"]:  # type: ignore[name-defined]
+    ) -> Float[Array, " state"]:
         """The state for these initial conditions, each one number or one per DOF."""
 
     @abc.abstractmethod
     def vector_field(
         self,
         t: Float[Array, ""],
-        state: Float[Array, " state"],  # type: ignore[name-defined]
-        inputs: Float[Array, " loads"],  # type: ignore[name-defined]
-    ) -> Float[Array, " state"]: ...  # type: ignore[name-defined]
+        state: Float[Array, " state"],
+        inputs: Float[Array, " loads"],
+    ) -> Float[Array, " state"]: ...
 
     @abc.abstractmethod
     def outputs(
         self,
         t: Float[Array, ""],
-        state: Float[Array, " state"],  # type: ignore[name-defined]
-        inputs: Float[Array, " loads"],  # type: ignore[name-defined]
-    ) -> Float[Array, " sensors"]: ...  # type: ignore[name-defined]
+        state: Float[Array, " state"],
+        inputs: Float[Array, " loads"],
+    ) -> Float[Array, " sensors"]: ...
 
 
 class AbstractDynamicModel(eqx.Module):
@@ -67,7 +67,7 @@ class LinearSystem(AbstractSystem):
 
     def initial_state(
         self, displacement: Value, velocity: Value
-    ) -> Float[Array, " state"]:  # type: ignore[name-defined]
+    ) -> Float[Array, " state"]:
         count, of = self.from_velocity.shape[-1], "degrees of freedom"
         displacement = one_each("initial_displacement", displacement, count, of)
         velocity = one_each("initial_velocity", velocity, count, of)
@@ -77,18 +77,18 @@ class LinearSystem(AbstractSystem):
     def vector_field(
         self,
         t: Float[Array, ""],
-        state: Float[Array, " state"],  # type: ignore[name-defined]
-        inputs: Float[Array, " loads"],  # type: ignore[name-defined]
-    ) -> Float[Array, " state"]:  # type: ignore[name-defined]
+        state: Float[Array, " state"],
+        inputs: Float[Array, " loads"],
+    ) -> Float[Array, " state"]:
         blocks = state.reshape(self.a.shape[:2])
         return (jnp.einsum("bij,bj->bi", self.a, blocks) + self.b @ inputs).ravel()
 
     def outputs(
         self,
         t: Float[Array, ""],
-        state: Float[Array, " state"],  # type: ignore[name-defined]
-        inputs: Float[Array, " loads"],  # type: ignore[name-defined]
-    ) -> Float[Array, " sensors"]:  # type: ignore[name-defined]
+        state: Float[Array, " state"],
+        inputs: Float[Array, " loads"],
+    ) -> Float[Array, " sensors"]:
         blocks = state.reshape(self.a.shape[:2])
         return jnp.einsum("bsi,bi->s", self.c, blocks) + self.d @ inputs
 

@@ -37,10 +37,10 @@ class BeamModes(NamedTuple):
 
 
 def beam_modes(
-    mass: Float[Array, " cells"] | Float[Array, " 1"],  # type: ignore[name-defined]
-    stiffness: Float[Array, " cells"],  # type: ignore[name-defined]
+    mass: Float[Array, " cells"] | Float[Array, " 1"],
+    stiffness: Float[Array, " cells"],
     count: int,
-    heights: Float[np.ndarray, " heights"],  # type: ignore[name-defined]
+    heights: Float[np.ndarray, " heights"],
 ) -> BeamModes:
     """The lowest `count` modes. Mass and stiffness are uniform within each cell."""
     cells = len(stiffness)

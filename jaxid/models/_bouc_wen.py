@@ -123,7 +123,7 @@ class _Hysteresis(AbstractLaw):
     per_length: Each
     degradation: Degradation | None
     pinching: Pinching | None
-    viscous: ClassVar[bool] = False
+    viscous: ClassVar[bool] = False  # type: ignore[misc]
 
     @property
     def states(self) -> int:

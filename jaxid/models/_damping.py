@@ -13,7 +13,7 @@ class AbstractClassicalDamping(eqx.Module):
     """Damping that leaves the undamped modes uncoupled."""
 
     @abc.abstractmethod
-    def rates(self, omega: Float[Array, " modes"]) -> Float[Array, " modes"]:  # type: ignore[name-defined]
+    def rates(self, omega: Float[Array, " modes"]) -> Float[Array, " modes"]:
         """`2 ζ ω` of the modes with these circular frequencies, lowest first."""
 
     @abc.abstractmethod
@@ -29,7 +29,7 @@ class ModalDamping(AbstractClassicalDamping):
     def __check_init__(self) -> None:
         require_positive("The damping ratio", self.ratio, or_zero=True)
 
-    def rates(self, omega: Float[Array, " modes"]) -> Float[Array, " modes"]:  # type: ignore[name-defined]
+    def rates(self, omega: Float[Array, " modes"]) -> Float[Array, " modes"]:
         return 2 * one_each("damping_ratio", self.ratio, len(omega), "modes") * omega
 
     def matrix(self, stiffness: Square) -> Square:
@@ -53,7 +53,7 @@ class RayleighDamping(AbstractClassicalDamping):
         require_positive("Rayleigh's alpha", self.alpha, or_zero=True)
         require_positive("Rayleigh's beta", self.beta, or_zero=True)
 
-    def rates(self, omega: Float[Array, " modes"]) -> Float[Array, " modes"]:  # type: ignore[name-defined]
+    def rates(self, omega: Float[Array, " modes"]) -> Float[Array, " modes"]:
         alpha, beta = self._coefficients()
         return alpha + beta * omega**2
 

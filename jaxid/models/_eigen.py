@@ -10,7 +10,7 @@ Square: TypeAlias = Float[Array, "n n"]
 
 
 @jax.custom_jvp
-def eigh(matrix: Square) -> tuple[Float[Array, " n"], Square]:  # type: ignore[name-defined]
+def eigh(matrix: Square) -> tuple[Float[Array, " n"], Square]:
     """Eigenvalues and vectors; vectors do not rotate within a repeated eigenvalue."""
     values, vectors = jnp.linalg.eigh(matrix)
     return values, vectors
@@ -30,7 +30,7 @@ def _eigh_jvp(primals: Any, tangents: Any) -> Any:
     return (values, vectors), (jnp.diagonal(change), vectors @ rotation)
 
 
-def safe_sqrt(values: Float[Array, " n"]) -> Float[Array, " n"]:  # type: ignore[name-defined]
+def safe_sqrt(values: Float[Array, " n"]) -> Float[Array, " n"]:
     """Roots of eigenvalues: 0 for rigid-body modes, NaN for unstable ones."""
     noise = 16 * jnp.finfo(values.dtype).eps * jnp.max(jnp.abs(values))
     rigid = jnp.abs(values) <= noise

@@ -14,7 +14,7 @@ from .._errors import InputError
 from ._power import signed_power, whole_as_int
 from ._values import Value, as_array, one_each, require_positive
 
-Each: TypeAlias = Float[Array, " copies"]  # type: ignore[name-defined]
+Each: TypeAlias = Float[Array, " copies"]
 Hidden = Sequence[Each]
 
 
@@ -54,7 +54,7 @@ class AbstractLaw(eqx.Module):
 class _AbstractMemoryless(AbstractElement, AbstractLaw):
     """An element with no hidden variables, which serves as its own law."""
 
-    states: ClassVar[int] = 0
+    states: ClassVar[int] = 0  # type: ignore[misc]
 
     @abc.abstractmethod
     def _force(self, x: Each, v: Each) -> Each: ...
@@ -75,7 +75,7 @@ class LinearSpring(_AbstractMemoryless):
     """The force `stiffness x`, with `stiffness` in N/m."""
 
     stiffness: Value
-    viscous: ClassVar[bool] = False
+    viscous: ClassVar[bool] = False  # type: ignore[misc]
 
     def _force(self, x: Each, v: Each) -> Each:
         return self.stiffness * x
@@ -85,7 +85,7 @@ class CubicSpring(_AbstractMemoryless):
     """The force `coefficient x³`. A negative coefficient softens."""
 
     coefficient: Value
-    viscous: ClassVar[bool] = False
+    viscous: ClassVar[bool] = False  # type: ignore[misc]
 
     def _force(self, x: Each, v: Each) -> Each:
         return self.coefficient * x**3
@@ -95,7 +95,7 @@ class ViscousDamper(_AbstractMemoryless):
     """The force `coefficient v`, with `coefficient` in N s/m."""
 
     coefficient: Value
-    viscous: ClassVar[bool] = True
+    viscous: ClassVar[bool] = True  # type: ignore[misc]
 
     def _force(self, x: Each, v: Each) -> Each:
         return self.coefficient * v
@@ -109,7 +109,7 @@ class PowerLawDamper(_AbstractMemoryless):
 
     coefficient: Value
     exponent: Value = eqx.field(converter=whole_as_int)
-    viscous: ClassVar[bool] = True
+    viscous: ClassVar[bool] = True  # type: ignore[misc]
 
     def __check_init__(self) -> None:
         require_positive("The damper's coefficient", self.coefficient, or_zero=True)
@@ -124,7 +124,7 @@ class SmoothFriction(_AbstractMemoryless):
 
     force: Value
     velocity: Value
-    viscous: ClassVar[bool] = True
+    viscous: ClassVar[bool] = True  # type: ignore[misc]
 
     def __check_init__(self) -> None:
         require_positive("The friction force", self.force, or_zero=True)
@@ -151,8 +151,8 @@ class PolynomialSpring(AbstractElement):
 
 class _Polynomial(AbstractLaw):
     coefficients: list[Each]
-    states: ClassVar[int] = 0
-    viscous: ClassVar[bool] = False
+    states: ClassVar[int] = 0  # type: ignore[misc]
+    viscous: ClassVar[bool] = False  # type: ignore[misc]
 
     def evaluate(self, x: Each, v: Each, hidden: Hidden) -> tuple[Each, Hidden]:
         force = jnp.zeros_like(x)
@@ -183,8 +183,8 @@ class ForceLaw(AbstractElement):
 
 class _OwnForce(AbstractLaw):
     element: ForceLaw
-    states: ClassVar[int] = 0
-    viscous: ClassVar[bool] = False  # Not known; a slow test gives it v = 0.
+    states: ClassVar[int] = 0  # type: ignore[misc]
+    viscous: ClassVar[bool] = False  # type: ignore[misc]  # Not known; a slow test gives it v = 0.
 
     def evaluate(self, x: Each, v: Each, hidden: Hidden) -> tuple[Each, Hidden]:
         def one(x: Array, v: Array) -> Array:

@@ -85,7 +85,7 @@ class PlanarFrame(AbstractLinearModel):
             raise InputError("A frame takes ModalDamping or RayleighDamping.")
         self._dof(1, self.direction)
         joined = {node for beam in self.elements for node in (beam.start, beam.end)}
-        for node in {*joined, *(part.node for part in (*self.supports, *self.masses))}:
+        for node in {*joined, *(part.node for part in (*self.supports, *self.masses))}:  # type: ignore[attr-defined]
             Rotation(node).index("node", len(self.nodes))
         if loose := set(range(1, len(self.nodes) + 1)) - joined:
             raise InputError(f"Node {min(loose)} is on no element. Join or remove it.")
@@ -138,7 +138,7 @@ class PlanarFrame(AbstractLinearModel):
             raise InputError(f"direction is 'x' or 'y', not {direction!r}.")
         return 3 * (node - 1) + DIRECTIONS.index(direction)
 
-    def _unit(self, port: AbstractSensor | AbstractLoad) -> Float[np.ndarray, " full"]:  # type: ignore[name-defined]
+    def _unit(self, port: AbstractSensor | AbstractLoad) -> Float[np.ndarray, " full"]:
         node = port.index("node", len(self.nodes))
         unit = np.zeros(3 * len(self.nodes))
         if isinstance(port, Rotation | Moment):
@@ -147,14 +147,14 @@ class PlanarFrame(AbstractLinearModel):
             unit[self._dof(node + 1, getattr(port, "direction", None))] = 1
         return unit
 
-    def _full_pattern(self, load: AbstractLoad) -> Float[np.ndarray, " full"]:  # type: ignore[name-defined]
+    def _full_pattern(self, load: AbstractLoad) -> Float[np.ndarray, " full"]:
         if load == GroundMotion():
             return np.tile(np.eye(3)[self._dof(1, None)], len(self.nodes))
         if isinstance(load, Force | Moment):
             return self._unit(load)
         raise unsupported(load, self)
 
-    def _row(self, sensor: AbstractSensor) -> Float[Array | np.ndarray, " full"]:  # type: ignore[name-defined]
+    def _row(self, sensor: AbstractSensor) -> Float[Array | np.ndarray, " full"]:
         if isinstance(sensor, _POINT_SENSORS | Rotation):
             return self._unit(sensor)
         if not isinstance(sensor, BendingMoment):

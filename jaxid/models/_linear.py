@@ -45,7 +45,7 @@ class AbstractLinearModel(AbstractDynamicModel):
     def matrices(self) -> Matrices: ...
 
     @abc.abstractmethod
-    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:  # type: ignore[name-defined]
+    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:
         """The force on each DOF per unit load; for ground motion, its influence."""
 
     @abc.abstractmethod
@@ -71,7 +71,7 @@ class AbstractLinearModel(AbstractDynamicModel):
 
     def frequency_response(
         self, load: AbstractLoad, sensor: AbstractSensor, frequencies: ArrayLike
-    ) -> Complex[Array, " frequencies"]:  # type: ignore[name-defined]
+    ) -> Complex[Array, " frequencies"]:
         """The sensor's response to a unit harmonic load, at `frequencies` in Hz."""
         system = self.system((load,), (sensor,))
         identity = jnp.eye(system.a.shape[-1])
@@ -163,12 +163,12 @@ def unit_mass_damping(
 
 def _classical_rates(
     damping: AbstractClassicalDamping | None,
-    omega: Float[Array, " n"],  # type: ignore[name-defined]
-) -> Float[Array, " n"]:  # type: ignore[name-defined]
+    omega: Float[Array, " n"],
+) -> Float[Array, " n"]:
     return jnp.zeros_like(omega) if damping is None else damping.rates(omega)
 
 
-def _unit_mass_basis(mass: Square | Float[Array, " n"]) -> Square:  # type: ignore[name-defined]
+def _unit_mass_basis(mass: Square | Float[Array, " n"]) -> Square:
     if mass.ndim == 1:
         return jnp.diag(jax.lax.rsqrt(mass))
     lower = jnp.linalg.cholesky(mass)
@@ -177,8 +177,8 @@ def _unit_mass_basis(mass: Square | Float[Array, " n"]) -> Square:  # type: igno
 
 def _normal_modes(
     mass: Square | Float[Array, " n"],
-    stiffness: Square,  # type: ignore[name-defined]
-) -> tuple[Float[Array, " n"], Square]:  # type: ignore[name-defined]
+    stiffness: Square,
+) -> tuple[Float[Array, " n"], Square]:
     if mass.ndim == 1:
         root = jax.lax.rsqrt(mass)[:, None]
         values, vectors = eigh(root * stiffness * root.T)

@@ -13,8 +13,8 @@ from ._base import AbstractSystem, Motion
 from ._ports import AbstractLoad, AbstractSensor, Force, GroundMotion, unsupported
 from ._values import Value, as_array, one_each
 
-Dofs: TypeAlias = Float[Array, " dofs"]  # type: ignore[name-defined]
-State: TypeAlias = Float[Array, " state"]  # type: ignore[name-defined]
+Dofs: TypeAlias = Float[Array, " dofs"]
+State: TypeAlias = Float[Array, " state"]
 
 
 class AbstractForces(eqx.Module):
@@ -28,7 +28,7 @@ class AbstractForces(eqx.Module):
         t: Array,
         x: Dofs,
         v: Dofs,
-        hidden: Float[Array, " hidden"],  # type: ignore[name-defined]
+        hidden: Float[Array, " hidden"],
     ) -> tuple[Dofs, list[Array], Any]:
         """The force against each mass, the hidden rates in parts, and what `measure`
         needs."""

@@ -76,7 +76,7 @@ class MatrixModel(AbstractLinearModel):
             )
         return Matrices(mass, stiffness, damping)
 
-    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:  # type: ignore[name-defined]
+    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:
         count = len(_total(self.stiffness))
         if isinstance(load, Force):
             return jnp.zeros(count).at[load.index("dof", count)].set(1)
@@ -85,7 +85,7 @@ class MatrixModel(AbstractLinearModel):
         return sum(
             one_each("influence", vector, count, "degrees of freedom")
             for vector in support_influence(self.influence, load)
-        )  # type: ignore[return-value]
+        )
 
     def measure(self, sensor: AbstractSensor, motion: Motion) -> Float[Array, "..."]:
         if (field := motion.seen_by(sensor)) is None:

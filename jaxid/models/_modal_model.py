@@ -40,9 +40,9 @@ class ModalModel(AbstractDynamicModel):
 
     def frequency_response(
         self, load: AbstractLoad, sensor: AbstractSensor, frequencies: ArrayLike
-    ) -> Complex[Array, " frequencies"]:  # type: ignore[name-defined]
+    ) -> Complex[Array, " frequencies"]:
         """The sensor's response to a unit harmonic load, at `frequencies` in Hz."""
-        return AbstractLinearModel.frequency_response(self, load, sensor, frequencies)  # type: ignore[arg-type]
+        return AbstractLinearModel.frequency_response(self, load, sensor, frequencies)
 
     def system(
         self, loads: tuple[AbstractLoad, ...], sensors: tuple[AbstractSensor, ...]
@@ -67,7 +67,7 @@ class ModalModel(AbstractDynamicModel):
 
     def _tables(
         self,
-    ) -> tuple[Float[Array, " n"], Float[Array, " n"], Float[Array, "dofs n"]]:  # type: ignore[name-defined]
+    ) -> tuple[Float[Array, " n"], Float[Array, " n"], Float[Array, "dofs n"]]:
         frequency = as_array(self.frequency).ravel()
         try:
             participation = jnp.atleast_2d(as_array(self.participation))

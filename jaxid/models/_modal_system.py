@@ -1,7 +1,7 @@
 """The equations of a structure that is known by its modes."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -75,8 +75,8 @@ def modal_system(
     scale, zero = jax.lax.stop_gradient(omega), jnp.zeros_like(omega)
     velocity = jnp.stack([zero, zero + 1], axis=1)
     acceleration = jnp.stack([-(omega**2) / scale, -rates], axis=1)
-    force = modes.forcing - jnp.outer(modes.participation, shaken)
-    carried = jnp.outer(modes.participation, moved)
+    force = modes.forcing - jnp.outer(modes.participation, cast(Array, shaken))
+    carried = jnp.outer(modes.participation, cast(Array, moved))
 
     of_state = Motion(
         jnp.stack([1 / scale, zero], axis=1), velocity, acceleration, acceleration

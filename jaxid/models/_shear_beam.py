@@ -80,7 +80,7 @@ class ShearBeam(AbstractDynamicModel):
         ):
             raise InputError(f"grid must rise from 0 to the height, {self.height:g} m.")
 
-    def heights(self, count: int) -> Float[np.ndarray, " count"]:  # type: ignore[name-defined]
+    def heights(self, count: int) -> Float[np.ndarray, " count"]:
         """Where the `count` values of a mass or stiffness profile stand, in m."""
         if self.grid is None:
             return np.linspace(0, self.height, count)
@@ -103,9 +103,9 @@ class ShearBeam(AbstractDynamicModel):
 
     def frequency_response(
         self, load: AbstractLoad, sensor: AbstractSensor, frequencies: ArrayLike
-    ) -> Complex[Array, " frequencies"]:  # type: ignore[name-defined]
+    ) -> Complex[Array, " frequencies"]:
         """The sensor's response to a unit harmonic load, at `frequencies` in Hz."""
-        return AbstractLinearModel.frequency_response(self, load, sensor, frequencies)  # type: ignore[arg-type]
+        return AbstractLinearModel.frequency_response(self, load, sensor, frequencies)
 
     def system(
         self, loads: tuple[AbstractLoad, ...], sensors: tuple[AbstractSensor, ...]
@@ -159,7 +159,7 @@ class ShearBeam(AbstractDynamicModel):
         stiffness = jnp.broadcast_to(stiffness, (cells,))
         return beam_modes(mass, stiffness, self.mode_count, places), mass / cells
 
-    def _in_cells(self, name: str, values: Array, cells: int) -> Float[Array, " n"]:  # type: ignore[name-defined]
+    def _in_cells(self, name: str, values: Array, cells: int) -> Float[Array, " n"]:
         """The value at the middle of each cell, or one for all."""
         if values.ndim > 1 or values.size == 0:
             raise InputError(f"{name} must be one value, or a list from base to roof.")

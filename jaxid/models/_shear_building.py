@@ -61,7 +61,7 @@ class ShearBuilding(AbstractLinearModel):
             return Matrices(mass, chain_matrix(stiffness), chain_matrix(dashpots))
         return Matrices(mass, chain_matrix(stiffness), self.damping)
 
-    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:  # type: ignore[name-defined]
+    def pattern(self, load: AbstractLoad) -> Float[Array, " dofs"]:
         count = len(self._storeys()[0])
         if load == GroundMotion():
             return jnp.ones(count)
@@ -81,7 +81,7 @@ class ShearBuilding(AbstractLinearModel):
             raise unsupported(sensor, self)
         return field[sensor.index("floor", len(x))]
 
-    def _storeys(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:  # type: ignore[name-defined]
+    def _storeys(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
         mass, stiffness = as_array(self.mass), as_array(self.stiffness)
         count = mass.size if mass.ndim else stiffness.size
         if count == 0:
@@ -92,7 +92,7 @@ class ShearBuilding(AbstractLinearModel):
         )
 
 
-def chain_matrix(links: Float[Array, " n"]) -> Square:  # type: ignore[name-defined]
+def chain_matrix(links: Float[Array, " n"]) -> Square:
     """The matrix of springs or dashpots in series, the first tied to the ground."""
     count = len(links)
     check_storeys(count)

@@ -38,7 +38,7 @@ class SparseSum(eqx.Module):
     def __check_init__(self) -> None:
         require_positive("A substructure's factor", self.factor, or_zero=True)
 
-    def weights(self) -> Float[Array, " parts"]:  # type: ignore[name-defined]
+    def weights(self) -> Float[Array, " parts"]:
         factor = one_each("factor", self.factor, len(self.ends) - 1, "substructures")
         return jnp.concatenate([jnp.ones(1), factor])
 
@@ -154,7 +154,7 @@ def factorized(matrix: Sparse) -> Callable[[np.ndarray], np.ndarray]:
 
 def lowest_modes(
     mass: Sparse, stiffness: Sparse, count: int
-) -> tuple[Float[np.ndarray, " modes"], Float[np.ndarray, "dofs modes"]]:  # type: ignore[name-defined]
+) -> tuple[Float[np.ndarray, " modes"], Float[np.ndarray, "dofs modes"]]:
     """Squared circular frequencies, and shapes of unit modal mass."""
     from scipy.sparse.linalg import LinearOperator, eigsh
 

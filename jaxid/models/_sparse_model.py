@@ -115,7 +115,7 @@ class SparseSystem(AbstractSystem):
 
     def initial_state(
         self, displacement: Value, velocity: Value
-    ) -> Float[Array, " state"]:  # type: ignore[name-defined]
+    ) -> Float[Array, " state"]:
         initial = as_array(displacement), as_array(velocity)
         if any(value.ndim for value in initial):
             raise InputError(
@@ -138,7 +138,7 @@ def for_modes(damping: Any, count: int) -> Any:
     return ModalDamping(ratios[np.minimum(np.arange(count), len(ratios) - 1)])
 
 
-def _vector(value: Value, size: int) -> Float[np.ndarray, " dofs"]:  # type: ignore[name-defined]
+def _vector(value: Value, size: int) -> Float[np.ndarray, " dofs"]:
     if isinstance(value, int | float):
         value = np.full(size, value)
     column = as_sparse("influence", value)

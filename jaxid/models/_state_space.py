@@ -13,7 +13,7 @@ from ._base import AbstractDynamicModel, AbstractSystem
 from ._ports import AbstractLoad, AbstractSensor
 from ._values import Value, as_array
 
-State: TypeAlias = Float[Array, " state"]  # type: ignore[name-defined]
+State: TypeAlias = Float[Array, " state"]
 
 
 @dataclass(frozen=True, repr=False)

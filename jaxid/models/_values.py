@@ -23,7 +23,7 @@ def as_array(value: Value) -> Float[Array, "..."]:
     return jnp.asarray(value, dtype=float)
 
 
-def one_each(name: str, value: Value, count: int, of: str) -> Float[Array, " count"]:  # type: ignore[name-defined]
+def one_each(name: str, value: Value, count: int, of: str) -> Float[Array, " count"]:
     """`value` as a vector with an entry for each of `count` things."""
     array = as_array(value)
     if array.ndim > 1 or array.size not in (1, count):

@@ -56,7 +56,7 @@ class _Coupled(AbstractForces):
     e: Array
     omega: Array
     f: Array
-    hidden_size: ClassVar[int] = 0
+    hidden_size: ClassVar[int] = 0  # type: ignore[misc]
 
     def resist(
         self, t: Array, x: Dofs, v: Dofs, hidden: Array

@@ -78,7 +78,7 @@ class Chain(NamedTuple):
 
 def new_chains(
     points: Float[np.ndarray, "chains size"],
-    radii: Float[np.ndarray, " size"],  # type: ignore[name-defined]
+    radii: Float[np.ndarray, " size"],
     keys: UInt32[np.ndarray, "chains words"],
 ) -> Chain:
     zero, count = np.zeros(len(points)), np.zeros(len(points), dtype=int)

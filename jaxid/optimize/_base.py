@@ -38,7 +38,7 @@ class AbstractOptimizer(eqx.Module):
     def search(
         self,
         problem: Problem,
-        start: Float[np.ndarray, " size"] | None,  # type: ignore[name-defined]
+        start: Float[np.ndarray, " size"] | None,
         *,
         seed: int,
         progress: bool | None,

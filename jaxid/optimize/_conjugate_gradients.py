@@ -1,6 +1,7 @@
 """The procedure of Udwadia and Shah (1975)."""
 
 from collections.abc import Callable
+from typing import cast
 
 import equinox as eqx
 import numpy as np
@@ -53,7 +54,7 @@ class ConjugateGradients(AbstractOptimizer):
     def search(
         self,
         problem: Problem,
-        start: Float[np.ndarray, " size"] | None,  # type: ignore[name-defined]
+        start: Float[np.ndarray, " size"] | None,
         *,
         seed: int,
         progress: bool | None,
@@ -89,7 +90,9 @@ class ConjugateGradients(AbstractOptimizer):
                 return z, costs, True
             unit = direction / np.linalg.norm(direction)
             step = parabolic_search(
-                objective.along(z, unit), cost, np.mean(steps[-_REMEMBERED_STEPS:])
+                objective.along(z, unit),
+                cost,
+                cast(float, np.mean(steps[-_REMEMBERED_STEPS:])),
             )
             if step == 0:
                 if np.array_equal(direction, -gradient):

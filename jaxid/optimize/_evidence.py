@@ -30,7 +30,7 @@ def best_roughness(model: Quadratic, field: Field, reach: float) -> float:
     scaled = design[:, field.differences].copy()
     design[:, field.differences] = 0
     upper = np.linalg.qr(np.vstack([np.eye(len(design)), design.T]), mode="r")
-    whitened = np.linalg.solve(upper.T, np.column_stack([measured, scaled]))
+    whitened = np.linalg.solve(upper.T, np.column_stack([measured, scaled]))  # type: ignore[attr-defined]
     axes, gains, _ = np.linalg.svd(whitened[:, 1:], full_matrices=False)
 
     factors = np.geomspace(1 / reach, reach, 201)

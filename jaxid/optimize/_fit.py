@@ -157,7 +157,7 @@ def fit(
     )
 
 
-def _start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
+def _start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:
     if isinstance(start, Fit):
         same = start.problem._space is problem._space
         start = start.z if same else start.parameters

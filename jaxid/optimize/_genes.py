@@ -28,7 +28,7 @@ def coordinates_of(space: Space, genes: Points) -> Points:
     return _in_blocks(space, genes, True)
 
 
-def least_sizes(space: Space) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
+def least_sizes(space: Space) -> Float[np.ndarray, " size"]:
     """The prior's spread for a gene that can change sign, and otherwise zero.
 
     A mutation in proportion to the value could never take such a gene across zero.

@@ -74,7 +74,7 @@ class LeastSquares(AbstractOptimizer):
     def search(
         self,
         problem: Problem,
-        start: Float[np.ndarray, " size"] | None,  # type: ignore[name-defined]
+        start: Float[np.ndarray, " size"] | None,
         *,
         seed: int,
         progress: bool | None,

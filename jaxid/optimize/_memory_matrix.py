@@ -73,7 +73,7 @@ class MemoryMatrix(AbstractOptimizer):
     def search(
         self,
         problem: Problem,
-        start: Float[np.ndarray, " size"] | None,  # type: ignore[name-defined]
+        start: Float[np.ndarray, " size"] | None,
         *,
         seed: int,
         progress: bool | None,
@@ -163,9 +163,9 @@ class MemoryMatrix(AbstractOptimizer):
 def recall(
     parameters: Float[np.ndarray, "pool size"],
     responses: Float[np.ndarray, "pool samples"],
-    measured: Float[np.ndarray, " samples"],  # type: ignore[name-defined]
+    measured: Float[np.ndarray, " samples"],
     alpha: float | None,
-) -> tuple[Float[np.ndarray, "alphas size"], Float[np.ndarray, " alphas"]]:  # type: ignore[name-defined]
+) -> tuple[Float[np.ndarray, "alphas size"], Float[np.ndarray, " alphas"]]:
     """`P Rᵀ (R Rᵀ + αI)⁻¹ r` for one α, or else for each of a ladder, with the αs.
 
     The thin SVD works on the small side, and does not square the condition number.
@@ -196,7 +196,7 @@ class _Trials(NamedTuple):
 class _Lab:
     """Makes and simulates trials, and counts them. Noise parameters stay at `held`."""
 
-    def __init__(self, misfit: Misfit, held: Float[np.ndarray, " size"]) -> None:  # type: ignore[name-defined]
+    def __init__(self, misfit: Misfit, held: Float[np.ndarray, " size"]) -> None:
         self.misfit, self.held, self.space = misfit, held, misfit.problem._space
         self.least_sizes = least_sizes(self.space)
         self.simulations = self.failures = 0

@@ -36,7 +36,7 @@ class Misfit(eqx.Module):
     count: Float[np.ndarray, ""]
     free: Bool[np.ndarray, " size"]
 
-    def errors(self, z: Vector) -> Float[Array, " residuals"]:  # type: ignore[name-defined]
+    def errors(self, z: Vector) -> Float[Array, " residuals"]:
         """Measured less simulated; `inf` if a solve failed."""
         parts = [t.data.errors(t.model) for t in terms_at(self.problem, z)]
         errors = _weigh([part.values for part in parts], self.roots)
@@ -91,7 +91,7 @@ def errors_at(
     return map_over_devices(_errors_unless_spare, misfit, batch, chunk=_CHUNK)[slots]
 
 
-def _errors_unless_spare(misfit: Misfit, z: Vector) -> Float[Array, " residuals"]:  # type: ignore[name-defined]
+def _errors_unless_spare(misfit: Misfit, z: Vector) -> Float[Array, " residuals"]:
     def skip(z: Vector) -> Array:
         return jnp.full_like(misfit.measured, jnp.inf)
 
@@ -140,7 +140,7 @@ def _measurements(problem: Problem) -> tuple[list[Table], list[Array]]:
     return tables, [x.spread() for x in data]
 
 
-def _scale(term: Term, spread: np.ndarray) -> Float[np.ndarray, " sensors"]:  # type: ignore[name-defined]
+def _scale(term: Term, spread: np.ndarray) -> Float[np.ndarray, " sensors"]:
     """Each sensor's noise level if all are known, and otherwise its spread."""
     noise = term.noise
     if isinstance(noise, WhiteNoise) and noise.proper and not _slots(noise):
@@ -188,7 +188,7 @@ def _slots(tree: Any) -> list[Slot]:
     return [leaf for leaf in leaves if isinstance(leaf, Slot)]
 
 
-def _moves_response(problem: Problem) -> Bool[np.ndarray, " size"]:  # type: ignore[name-defined]
+def _moves_response(problem: Problem) -> Bool[np.ndarray, " size"]:
     used = {slot.start for t in problem._terms for slot in _slots((t.model, t.data))}
     if not used:
         raise InputError(

@@ -51,7 +51,7 @@ class MultiStart(AbstractOptimizer):
     def search(
         self,
         problem: Problem,
-        start: Float[np.ndarray, " size"] | None,  # type: ignore[name-defined]
+        start: Float[np.ndarray, " size"] | None,
         *,
         seed: int,
         progress: bool | None,
@@ -64,7 +64,8 @@ class MultiStart(AbstractOptimizer):
         plan = [(cheap if focus <= short else problem, focus) for focus in stages]
         rng = np.random.default_rng(seed)
         rounds: list[tuple[Minimum, np.ndarray]] = []
-        history, tally, warnings = [], np.zeros(2, dtype=int), ()
+        history, tally = [], np.zeros(2, dtype=int)
+        warnings: tuple[str, ...] = ()
         for number, first in enumerate(range(0, len(starts), _ROUND)):
             # Later rounds skip early stages, in case those lead all starts astray.
             schedule = plan[min(number % 3, len(stages) - 1) :]
@@ -105,7 +106,7 @@ def continuation_stages(problem: Problem) -> list[float]:
     return np.geomspace(_FIRST_SAMPLES / rows, 1, count + 1).tolist()
 
 
-def distinct(local: Local) -> Int[np.ndarray, " points"]:  # type: ignore[name-defined]
+def distinct(local: Local) -> Int[np.ndarray, " points"]:
     """For each point, the row of the best point that is the same optimum."""
     owners = np.arange(len(local.cost))
     hessians = local.hessian
@@ -170,7 +171,8 @@ def _spread(
 
     What is one broad peak for a short record can split in two for a longer one.
     """
-    points, shares = [], []
+    points: list[np.ndarray] = []
+    shares: list[Any] = []
     for z, cost, hessian, count in zip(
         local.z, local.cost, local.hessian, hits, strict=True
     ):

@@ -28,7 +28,7 @@ def _cropped(term: Term, focus: float) -> Term:
     if not (isinstance(data, Histories) and isinstance(noise, WhiteNoise)):
         return term
     reach = np.asarray(data.reach)
-    needed = np.count_nonzero(reach <= focus)
+    needed = int(np.count_nonzero(reach <= focus))
     rows = min(len(reach), -(-needed // 512) * 512)
     drive, gain = data.simulation.drive, data.band_gain
     inputs, measured = np.asarray(drive.coefficients), np.asarray(data.measured)

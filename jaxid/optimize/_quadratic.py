@@ -48,7 +48,7 @@ class Quadratic(NamedTuple):
         informed = (along * (1 + damping + values**2) ** exponent) @ directions
         return informed + rest * (vectors - along @ directions)
 
-    def step(self, damping: float) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
+    def step(self, damping: float) -> Float[np.ndarray, " size"]:
         root = np.sqrt(self.prior)
         return -self.power(self.gradient / root, -1, damping) / root
 

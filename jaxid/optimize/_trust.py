@@ -18,7 +18,7 @@ _DOUBT = 0.03  # Errors of this share of a record count half.
 _LEAST_TRUST = 0.05
 
 
-def trust_at(problem: Problem, z: Float[np.ndarray, " size"], focus: float) -> float:  # type: ignore[name-defined]
+def trust_at(problem: Problem, z: Float[np.ndarray, " size"], focus: float) -> float:
     """The power of the likelihood that the errors at `z` allow."""
     terms = problem._terms
     ends = np.cumsum([np.size(term.data.measured) for term in terms])

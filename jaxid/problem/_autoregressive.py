@@ -44,13 +44,13 @@ class AutoregressiveNoise(AbstractNoise):
         log_likelihood = jnp.sum(jax.nn.logsumexp(merits, axis=1))
         return Assessment(log_likelihood, scores, errors.succeeded)
 
-    def orders(self, model: Any, data: AbstractData) -> Int[Array, " channels"]:  # type: ignore[name-defined]
+    def orders(self, model: Any, data: AbstractData) -> Int[Array, " channels"]:
         """The most probable order for each sensor."""
         return jnp.argmax(self._fitted(data.errors(model), data)[0], axis=1)
 
     def _fitted(
         self, errors: Errors, data: AbstractData
-    ) -> tuple[Float[Array, "channels orders"], Float[Array, " scores"]]:  # type: ignore[name-defined]
+    ) -> tuple[Float[Array, "channels orders"], Float[Array, " scores"]]:
         """The penalised log likelihood of each order, and the whitened errors."""
         length = len(errors.values)
         lags = np.arange((self.order or _HIGHEST_ORDER) + 1)

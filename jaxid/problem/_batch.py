@@ -71,15 +71,15 @@ class Batch(AbstractData):
     mesh: Mesh | None = eqx.field(default=None, static=True)
 
     @property
-    def measured(self) -> HostTable:  # type: ignore[override]
+    def measured(self) -> HostTable:
         return self.tests.opened().measured.reshape(-1, len(self.labels))
 
     @property
-    def observed(self) -> HostTable:  # type: ignore[override]
+    def observed(self) -> HostTable:
         return self.tests.opened().observed.reshape(-1, len(self.labels))
 
     @property
-    def reach(self) -> Float[Array | np.ndarray, " samples"]:  # type: ignore[name-defined]  # type: ignore[override]
+    def reach(self) -> Float[Array | np.ndarray, " samples"]:
         return self.tests.opened().reach.ravel()
 
     def predict(self, model: Any) -> tuple[Table, Bool[Array, ""]]:
@@ -123,7 +123,7 @@ class Batch(AbstractData):
 
     def _each(self, function: Callable[[Any, Any], PyTree]) -> Any:
         def several(shared: Array, tests: Any) -> PyTree:
-            return jax.vmap(lambda test: function(*self.one(*test, shared)))(tests)
+            return jax.vmap(lambda test: function(*self.one(*test, shared)))(tests)  # type: ignore[call-arg]
 
         tests = self.arrays(), self.levels, picked(self.specimens, self.owners)
         if self.mesh is None:
@@ -140,7 +140,7 @@ class Batch(AbstractData):
         return jax.tree.map(lambda leaf: leaf[:count], results)
 
 
-def picked(table: Array, rows: Int[Array | np.ndarray, " rows"]) -> Array:  # type: ignore[name-defined]
+def picked(table: Array, rows: Int[Array | np.ndarray, " rows"]) -> Array:
     """`table[rows]`. Its gradient is a scatter, which keeps XLA from fusing a small
     loop into one kernel, so a small table is multiplied instead."""
     if len(rows) * len(table) > _SMALL_PRODUCT:
@@ -158,7 +158,7 @@ class WeightedNoise(AbstractNoise):
     def proper(self) -> bool:
         return bool(np.all(np.asarray(self.weights) == 1))
 
-    def levels(self, data: AbstractData) -> Float[Array, " channels"]:  # type: ignore[name-defined]
+    def levels(self, data: AbstractData) -> Float[Array, " channels"]:
         white = (
             self.noise.white(data) if isinstance(self.noise, ModalNoise) else self.noise
         )

@@ -51,7 +51,7 @@ def as_recorded(
     return values
 
 
-def delayed(values: Table, samples: Float[Array, " channels"]) -> Table:  # type: ignore[name-defined]
+def delayed(values: Table, samples: Float[Array, " channels"]) -> Table:
     """Band-limited histories, each later by its own, fractional, number of samples."""
     count = len(values)
     # Each end runs on smoothly and fades out, as a step there would ring.

@@ -14,8 +14,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from .._errors import InputError
 
-Vector: TypeAlias = Float[Array, " size"]  # type: ignore[name-defined]
-_Parameter: TypeAlias = Float[Array | np.ndarray, " size"]  # type: ignore[name-defined]
+Vector: TypeAlias = Float[Array, " size"]
+_Parameter: TypeAlias = Float[Array | np.ndarray, " size"]
 _LOG_2PI = math.log(2 * math.pi)
 
 
@@ -29,7 +29,7 @@ class AbstractCoordinates(eqx.Module):
     def size(self) -> int: ...
 
     @abc.abstractmethod
-    def values(self, z: Vector) -> Float[Array, " values"]: ...  # type: ignore[name-defined]
+    def values(self, z: Vector) -> Float[Array, " values"]: ...
 
     @abc.abstractmethod
     def invert(self, values: Float[Array, " values"]) -> Vector: ...
@@ -53,7 +53,7 @@ class AbstractCoordinates(eqx.Module):
 class AbstractNormalCoordinates(AbstractCoordinates):
     """Coordinates in which the prior is exactly standard normal."""
 
-    proper: ClassVar[bool] = True
+    proper: ClassVar[bool] = True  # type: ignore[misc]
 
     def log_prior(self, z: Vector) -> Float[Array, ""]:
         return -(jnp.sum(z**2) + self.size * _LOG_2PI) / 2
@@ -107,7 +107,7 @@ class BijectedCoordinates(AbstractCoordinates):
     def size(self) -> int:
         return self.centre.size
 
-    def values(self, z: Vector) -> Float[Array, " values"]:  # type: ignore[name-defined]
+    def values(self, z: Vector) -> Float[Array, " values"]:
         return dist.biject_to(self.prior.support)(self._unscaled(z)).ravel()
 
     def invert(self, values: Float[Array, " values"]) -> Vector:

@@ -55,7 +55,7 @@ def rank_for(problem: Problem, data: AbstractData) -> int:
 
 
 def is_examinable(data: AbstractData) -> bool:
-    return np.count_nonzero(np.any(data.observed, axis=1)) >= FEWEST_ROWS
+    return int(np.count_nonzero(np.any(data.observed, axis=1))) >= FEWEST_ROWS
 
 
 def with_room_for_correction(problem: Problem) -> Problem:

@@ -68,7 +68,7 @@ class AbstractData(eqx.Module):
         mask = jnp.where(self.reach[:, None] <= focus, self.observed, 0)
         return Errors(self.filtered(self.measured - predicted, mask), mask, succeeded)
 
-    def spread(self) -> Float[Array, " channels"]:  # type: ignore[name-defined]
+    def spread(self) -> Float[Array, " channels"]:
         """The standard deviation of each measured channel, or its size if constant."""
         count = jnp.sum(self.observed, axis=0)
         mean = jnp.sum(self.measured, axis=0) / count

@@ -192,7 +192,7 @@ class Histories(AbstractData):
 
 def _within(
     window: Window | Sequence[Window], count: int, dt: float
-) -> Bool[np.ndarray, " samples"]:  # type: ignore[name-defined]
+) -> Bool[np.ndarray, " samples"]:
     spans = np.atleast_2d(np.asarray(window, dtype=float))
     if spans.shape[1:] != (2,) or not np.all(spans[:, 0] < spans[:, 1]):
         raise InputError(f"window must be [start, stop] with start < stop: {window}.")
@@ -219,8 +219,8 @@ def _shared_length(count: int) -> int:
 
 def _reach(
     measured: np.ndarray, observed: np.ndarray, length: int
-) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+) -> Float[np.ndarray, " samples"]:
     """Time since the shaking began, as a share of what remains of the record."""
     size = np.abs(measured - measured.sum(axis=0) / observed.sum(axis=0)) * observed
-    onset = np.argmax(np.any(size > 0.25 * size.max(axis=0), axis=1))
+    onset = int(np.argmax(np.any(size > 0.25 * size.max(axis=0), axis=1)))
     return np.clip((np.arange(length) - onset) / max(len(measured) - onset, 1), 0, 1)

@@ -64,8 +64,10 @@ class UnknownField(AbstractUnknown):
                 f"weight must be a positive number, not {weight!r}. Leave it out to "
                 "let the data choose."
             )
-        self.prior, self.shape, self.name = prior, (int(points),), name
-        self.penalty, self.weight = penalty, weight
+        self.prior: Any = prior
+        self.shape, self.name = (int(points),), name
+        self.penalty: Penalty = penalty
+        self.weight: float | None = weight
 
     def coordinates(self) -> "FieldCoordinates":
         (points,) = self.shape

@@ -26,7 +26,7 @@ class Family(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
     hyperparameters: dict[str, Any]
 
-    def law(self, shared: Float[Array, " shared"]) -> Any:  # type: ignore[name-defined]
+    def law(self, shared: Float[Array, " shared"]) -> Any:
         return law_of(self.function, fill(self.hyperparameters, shared))
 
     def draw(self, key: PRNGKeyArray, shared: Array, count: int) -> Latents:
@@ -52,7 +52,7 @@ class Hierarchy(AbstractCoordinates):
     specimens: int = eqx.field(static=True)
 
     @property
-    def proper(self) -> bool:  # type: ignore[override]
+    def proper(self) -> bool:
         return all(block.proper for block in self.shared.blocks)
 
     @property
@@ -64,7 +64,7 @@ class Hierarchy(AbstractCoordinates):
     def size(self) -> int:
         return self.shared.size + self.specimens * self.varying
 
-    def values(self, z: Vector) -> Float[Array, " values"]:  # type: ignore[name-defined]
+    def values(self, z: Vector) -> Float[Array, " values"]:
         shared, u = self._split(z, self.shared.size)
         shared = self.shared.values(shared)
         return jnp.concatenate([shared, self.link(shared).forward(u).ravel()])

@@ -98,10 +98,13 @@ def across_gaps(process: Process, values: Table, mask: Table) -> Innovations:
         return (mean, covariance), (innovation, variance)
 
     def step(belief: tuple[Array, Array], sample: tuple[Array, Array]) -> tuple:
+        found: tuple[Array, Array]
         (mean, covariance), found = jax.lax.scan(read, belief, (readout, sd, *sample))
         return (advance @ mean, advance @ covariance @ advance.T + fresh), found
 
     start = jnp.pad(_stationary_covariance(process), (0, loads)) + fresh
+    innovations: Array
+    variances: Array
     _, (innovations, variances) = jax.lax.scan(
         step, (jnp.zeros(len(start)), start), (values, mask)
     )

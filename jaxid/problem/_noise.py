@@ -106,7 +106,7 @@ class WhiteNoise(AbstractNoise):
 
 def levels(
     sd: Value, data: AbstractData
-) -> tuple[Float[Array, " channels"], Bool[np.ndarray, " channels"]]:  # type: ignore[name-defined]
+) -> tuple[Float[Array, " channels"], Bool[np.ndarray, " channels"]]:
     """Each channel's given level, and whether it has none."""
     count = len(data.labels)
     listed = isinstance(sd, list | tuple)
@@ -121,7 +121,7 @@ def all_given(sd: Value) -> bool:
     return all(entry is not None for entry in entries)
 
 
-def least_level(data: AbstractData) -> Float[Array, " channels"]:  # type: ignore[name-defined]
+def least_level(data: AbstractData) -> Float[Array, " channels"]:
     """A floor that keeps noise-free data from having an infinite likelihood."""
     spread = data.spread()
     return max(1e-8, 1e3 * float(jnp.finfo(spread.dtype).eps)) * spread

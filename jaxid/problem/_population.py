@@ -97,7 +97,7 @@ class Population(Problem):
         data = [stand_ins.replaced(group.data) for group in groups]
         prefixes = [f"test[{group.rows[0]}]." for group in groups]
         trees = list(
-            zip(prefixes * 2, [*(plain[g.key] for g in groups), *data], strict=True)
+            zip(prefixes * 2, [*(plain[g.key] for g in groups), *data], strict=True)  # type: ignore[index]
         )
         own, hyperparameters = stand_ins.named(trees)
         if hyperparameters and len(numbers) < 2:

@@ -121,7 +121,7 @@ class Problem:
         """One `z` from the priors."""
         return self._space.draw(key)
 
-    def residuals(self, z: ArrayLike) -> Float[Array, " residuals"]:  # type: ignore[name-defined]
+    def residuals(self, z: ArrayLike) -> Float[Array, " residuals"]:
         """All errors, over the noise's known level or else the measurement's spread.
 
         Samples that are missing or padded give 0, and a failed solve gives `inf`.
@@ -246,7 +246,7 @@ def _log_density(problem: Problem, z: Vector) -> Float[Array, ""]:
 
 
 @eqx.filter_jit
-def _residuals(problem: Problem, z: Vector) -> Float[Array, " residuals"]:  # type: ignore[name-defined]
+def _residuals(problem: Problem, z: Vector) -> Float[Array, " residuals"]:
     parts = [t.noise.residuals(t.model, t.data) for t in terms_at(problem, z)]
     return jnp.concatenate([jnp.where(ok, r, jnp.inf).ravel() for r, ok in parts])
 

@@ -101,7 +101,7 @@ def quasi_static_force(
     displacement: Record | ArrayLike,
     *,
     solver: AbstractSolver | None = None,
-) -> Float[Array, " samples"]:  # type: ignore[name-defined]
+) -> Float[Array, " samples"]:
     """The force in N along a slow displacement history; all NaN if the solve failed.
 
     The element starts unloaded at zero. Its values may be traced.
@@ -113,7 +113,7 @@ def quasi_static_force(
     return jnp.ravel(forces)[1:]
 
 
-def _drive(path: Float[np.ndarray, " samples"]) -> Drive:  # type: ignore[name-defined]
+def _drive(path: Float[np.ndarray, " samples"]) -> Drive:
     """The stretch and its rate, with one unit of time from each point to the next."""
     path = np.r_[0.0, path]
     moves = np.diff(path, append=path[-1])
@@ -121,7 +121,7 @@ def _drive(path: Float[np.ndarray, " samples"]) -> Drive:  # type: ignore[name-d
     return Drive(STRETCH, coefficients.transpose(2, 0, 1), np.asarray(1.0))
 
 
-def _path(displacement: Record | ArrayLike) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+def _path(displacement: Record | ArrayLike) -> Float[np.ndarray, " samples"]:
     path = _in_si(displacement, "displacement")
     if not np.all(np.isfinite(path)):
         raise InputError(
@@ -130,7 +130,7 @@ def _path(displacement: Record | ArrayLike) -> Float[np.ndarray, " samples"]:  #
     return path
 
 
-def _in_si(given: Record | ArrayLike, quantity: str) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+def _in_si(given: Record | ArrayLike, quantity: str) -> Float[np.ndarray, " samples"]:
     if isinstance(given, Record):
         if given.unit is None or given.to_si().quantity != quantity:
             raise InputError(

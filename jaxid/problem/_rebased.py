@@ -12,7 +12,7 @@ from ._problem import Problem, Term, refined, values_at, with_terms
 from ._unknown import fill
 
 
-def refined_at(problem: Problem, z: Float[np.ndarray, " size"]) -> Problem | None:  # type: ignore[name-defined]
+def refined_at(problem: Problem, z: Float[np.ndarray, " size"]) -> Problem | None:
     """The problem with solvers that are more accurate at `z`; `None` if none is due."""
     finer = refined(problem)
     if not any(isinstance(term.model, SparseModel) for term in problem._terms):
@@ -22,7 +22,7 @@ def refined_at(problem: Problem, z: Float[np.ndarray, " size"]) -> Problem | Non
     return with_terms(problem, [_rebased(term, values) for term in terms])
 
 
-def _rebased(term: Term, values: Float[np.ndarray, " values"]) -> Term:  # type: ignore[name-defined]
+def _rebased(term: Term, values: Float[np.ndarray, " values"]) -> Term:
     data = term.data
     if not (
         isinstance(data, Histories) and isinstance(data.simulation.solver, Reduced)

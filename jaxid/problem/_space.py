@@ -32,7 +32,7 @@ class Space(eqx.Module):
     def names(self) -> tuple[str, ...]:
         return tuple(label for block in self.labels for label in block)
 
-    def values(self, z: Vector) -> Float[Array, " values"]:  # type: ignore[name-defined]
+    def values(self, z: Vector) -> Float[Array, " values"]:
         return jnp.concatenate([block.values(part) for block, part in self._split(z)])
 
     def invert(self, values: Float[Array, " values"]) -> Vector:

@@ -66,9 +66,9 @@ class StudentNoise(AbstractNoise):
 
 def _likely_variance(
     squares: Float[Array, "samples channels"],
-    count: Float[Array, " channels"],  # type: ignore[name-defined]
+    count: Float[Array, " channels"],
     freedom: float,
-) -> Float[Array, " channels"]:  # type: ignore[name-defined]
+) -> Float[Array, " channels"]:
     """By expectation-maximisation, from a start that glitches do not inflate."""
 
     def improve(_: Any, variance: Array) -> Array:
@@ -81,6 +81,6 @@ def _likely_variance(
     return jax.lax.fori_loop(0, _SCALE_STEPS, improve, _geometric_mean(squares, count))
 
 
-def _geometric_mean(squares: Array, count: ArrayLike) -> Float[Array, " channels"]:  # type: ignore[name-defined]
+def _geometric_mean(squares: Array, count: ArrayLike) -> Float[Array, " channels"]:
     logs = jnp.sum(jnp.log(jnp.where(squares > 0, squares, 1)), axis=0)
     return jnp.exp(logs / jnp.maximum(count, 1))

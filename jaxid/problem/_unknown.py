@@ -129,7 +129,7 @@ class Slot(eqx.Module):
     shape: tuple[int, ...] = eqx.field(static=True)
 
 
-def fill(template: PyTree, values: Float[Array, " values"]) -> Any:  # type: ignore[name-defined]
+def fill(template: PyTree, values: Float[Array, " values"]) -> Any:
     """`template` with its slots filled from `values`, and its formulas worked out."""
 
     def resolve(node: Any) -> Any:

@@ -62,6 +62,7 @@ def decode(node: Any, arrays: list[np.ndarray]) -> Any:
 
 def _built_in_classes() -> dict[str, Any]:
     def descendants(base: type) -> Iterator[type]:
+        kind: type
         for kind in base.__subclasses__():
             yield kind
             yield from descendants(kind)

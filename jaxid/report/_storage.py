@@ -105,13 +105,13 @@ def _read(file: Any) -> dict[str, Any]:
         **{name: _get(file[name]) for name in ("draws", "weights", "z")},
         "optima": tuple(Optimum(*optimum) for optimum in header["optima"]),
         "modes": tuple(
-            Mode(*mode, shape)
+            Mode(*mode, shape)  # type: ignore[call-arg]
             for mode, shape in zip(
                 header["modes"], _get(file["mode_shapes"]), strict=True
             )
         ),
         "fit": tuple(
-            SensorFit(*fit, **_get_all(file[f"fit/{number}"]))
+            SensorFit(*fit, **_get_all(file[f"fit/{number}"]))  # type: ignore[arg-type]
             for number, fit in enumerate(header["fit"])
         ),
         "details": _get_all(file["details"]),

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from ._checks import finite
 
-Samples: TypeAlias = Float[np.ndarray, " time"]  # type: ignore[name-defined]
+Samples: TypeAlias = Float[np.ndarray, " time"]
 
 _ORDER = 4
 _STOPBAND_DB = 100.0

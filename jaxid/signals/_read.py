@@ -45,7 +45,7 @@ def read(
 def read(
     path: str | os.PathLike[str], *, channel: None = None, **options: Unpack[_Keywords]
 ) -> Signal | Channels: ...
-def read(  # type: ignore[misc]
+def read(
     path: str | os.PathLike[str],
     *,
     channel: str | int | None = None,

@@ -87,7 +87,7 @@ def estimate_frf(
     )
 
 
-def relative_errors(response: FrequencyResponse) -> Float[np.ndarray, " frequency"]:  # type: ignore[name-defined]
+def relative_errors(response: FrequencyResponse) -> Float[np.ndarray, " frequency"]:
     """Each line's random error over its size, up to a factor, from the coherence."""
     assert response.coherence is not None
     coherence = np.clip(np.nan_to_num(response.coherence), 1e-6, 1 - 1e-4)

@@ -17,7 +17,7 @@ class AbstractSolver(eqx.Module):
         self,
         system: AbstractSystem,
         drive: Drive,
-        state: Float[Array, " state"],  # type: ignore[name-defined]
+        state: Float[Array, " state"],
     ) -> Solution:
         """The outputs from the initial `state`, and whether the solve succeeded."""
 

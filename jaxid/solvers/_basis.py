@@ -29,7 +29,7 @@ def reduced_basis(
     spectrum: Spectrum,
     required: Vectors,
     at_least: int,
-) -> tuple[Vectors, Float[np.ndarray, " structures"]]:  # type: ignore[name-defined]
+) -> tuple[Vectors, Float[np.ndarray, " structures"]]:
     """A basis for all `structures`, and its error for each; the first is the centre.
 
     It spans `required`. Errors are past their tolerances if the largest size was.
@@ -79,7 +79,7 @@ def _grown(
         if np.all(changes <= tolerances) or space.shape[1] >= _LARGEST_SPACE:
             return space, small, responses, changes
         residuals = [
-            _residual_forces(*each, space, spectrum, random) * min(tolerances) / allowed
+            _residual_forces(*each, space, spectrum, random) * min(tolerances) / allowed  # type: ignore[arg-type, call-arg]
             for *each, allowed in zip(
                 structures, small, responses, tolerances, strict=True
             )

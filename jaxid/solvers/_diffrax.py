@@ -36,7 +36,7 @@ class Diffrax(AbstractSolver):
         self,
         system: AbstractSystem,
         drive: Drive,
-        state: Float[Array, " state"],  # type: ignore[name-defined]
+        state: Float[Array, " state"],
     ) -> Solution:
         import diffrax  # Here, because the tuned paths should not pay for the import.
 

@@ -114,7 +114,7 @@ def _require_record(port: AbstractLoad | AbstractSensor, record: object) -> None
 
 def _polynomials(
     samples: Float[np.ndarray, " samples"],
-    between_samples: BetweenSamples,  # type: ignore[name-defined]
+    between_samples: BetweenSamples,
 ) -> Float[np.ndarray, "samples terms"]:
     if between_samples == "held":
         return samples[:, None]

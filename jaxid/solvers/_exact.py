@@ -35,7 +35,7 @@ class Exact(AbstractSolver):
         self,
         system: AbstractSystem,
         drive: Drive,
-        state: Float[Array, " state"],  # type: ignore[name-defined]
+        state: Float[Array, " state"],
     ) -> Solution:
         if not isinstance(system, LinearSystem):
             raise InputError("Exact solves linear models only. Leave solver unset.")

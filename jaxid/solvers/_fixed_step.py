@@ -18,7 +18,7 @@ from ._loops import recomputed, repeat_bounded, scan_samples
 
 MAX_SUBSTEPS = 256
 
-State: TypeAlias = Float[Array, " state"]  # type: ignore[name-defined]
+State: TypeAlias = Float[Array, " state"]
 Table: TypeAlias = Float[Array, "samples sensors"]
 Step = Callable[[Any, State], State]
 

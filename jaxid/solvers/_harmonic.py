@@ -91,7 +91,7 @@ def spectrum_of(drive: Drive) -> Spectrum:
 
 def flexibility_modes(
     structure: Structure, shift: float
-) -> tuple[Float[np.ndarray, " size"], Float[np.ndarray, "size size"]]:  # type: ignore[name-defined]
+) -> tuple[Float[np.ndarray, " size"], Float[np.ndarray, "size size"]]:
     """Modal masses, and shapes of unit shifted stiffness; the lowest mode first."""
     shifted = structure.stiffness + shift * structure.mass
     masses, shapes = scipy.linalg.eigh(structure.mass, shifted, check_finite=False)
@@ -136,7 +136,7 @@ def mismatch(response: Harmonic, reference: Harmonic) -> float:
 
 
 def _coupled(
-    mass: Float[np.ndarray, " size"],  # type: ignore[name-defined]
+    mass: Float[np.ndarray, " size"],
     damping: Float[np.ndarray, "size size"],
     forces: Float[np.ndarray, "size loads"],
     spectrum: Spectrum,

@@ -36,7 +36,7 @@ class Case:
     initial_velocity: float | np.ndarray
 
     @property
-    def ground(self) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+    def ground(self) -> Float[np.ndarray, " samples"]:
         """The ground's acceleration; zero if the experiment has none."""
         return self.loads.get(GroundMotion(), np.zeros(len(self.times)))
 

@@ -17,7 +17,7 @@ def propagate(
     readout: Float[Array, "blocks sensors size"],
     direct: Float[Array, "sensors inputs"],
     inputs: Float[Array, "samples inputs"],
-    state: Float[Array, " state"],  # type: ignore[name-defined]
+    state: Float[Array, " state"],
     parallel_in_time: bool | None = None,
 ) -> Float[Array, "samples sensors"]:
     """The outputs of a discrete linear system with a block-diagonal transition."""
@@ -52,7 +52,9 @@ def _by_blocks(
     (blocks, size, width), sensors = gain.shape, readout.shape[1]
     strides, states = len(inputs), blocks * size
 
-    def advance(pair: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], ...]:
+    def advance(
+        pair: tuple[Array, Array], _: None
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         return (product(pair[0], transition), product(transition, pair[1])), pair
 
     _, (seen, reached) = jax.lax.scan(advance, (readout, gain), length=_STRIDE)

@@ -1,7 +1,7 @@
 """The solver of a `SparseModel`: its matrices projected on a small basis."""
 
 import dataclasses
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias, cast
 
 import equinox as eqx
 import jax
@@ -27,7 +27,7 @@ _NEIGHBOUR_SLACK = 30.0
 _FASTEST = 100.0  # Modes this many times past the Nyquist frequency are static.
 _DETUNING = 2e-7
 
-_Host = Array | np.ndarray
+_Host: TypeAlias = Array | np.ndarray
 
 
 class Reduced(AbstractSolver):
@@ -63,7 +63,7 @@ class Reduced(AbstractSolver):
         self,
         system: AbstractSystem,
         drive: Drive,
-        state: Float[Array, " state"],  # type: ignore[name-defined]
+        state: Float[Array, " state"],
     ) -> Solution:
         assert isinstance(system, SparseSystem)
         loads = tuple(Force(dof=j) for j in range(len(drive.loads)))
@@ -96,12 +96,14 @@ class _Projected(AbstractLinearModel):
             else _sum(damping, parts.damping),
         )
 
-    def pattern(self, load: Any) -> Float[Array, " dofs"]:  # type: ignore[name-defined]
+    def pattern(self, load: Any) -> Float[Array, " dofs"]:
         ground = _sum(self.scales.mass, self.parts.ground_forces[..., load.dof])
         return ground + self.parts.point_forces[:, load.dof]
 
     def measure(self, sensor: Any, motion: Motion) -> Float[Array, "..."]:
-        return jnp.asarray(self.parts.rows[sensor.dof]) @ motion.seen_by(sensor)
+        return jnp.asarray(self.parts.rows[sensor.dof]) @ cast(
+            Array, motion.seen_by(sensor)
+        )
 
     def feedthrough(self, sensor: Any, load: Any) -> _Host:
         return self.parts.bypass[sensor.dof, load.dof]
@@ -185,7 +187,7 @@ def _projected(matrix: Any, basis: np.ndarray) -> Float[np.ndarray, "parts size 
     return np.stack([project(part) for part in matrix.parts()])
 
 
-def _detuning(squares: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:  # type: ignore[name-defined]
+def _detuning(squares: Float[np.ndarray, " size"]) -> Float[np.ndarray, " size"]:
     """Tiny changes that part equal frequencies, whose shapes have no derivatives."""
     parted = squares.copy()
     for mode in range(1, len(parted)):

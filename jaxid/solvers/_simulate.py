@@ -49,10 +49,10 @@ class Response(eqx.Module):
     succeeded: Bool[Array, ""]
 
     @property
-    def times(self) -> Float[np.ndarray, " samples"]:  # type: ignore[name-defined]
+    def times(self) -> Float[np.ndarray, " samples"]:
         return np.arange(self.values.shape[-2]) * self.dt
 
-    def __getitem__(self, sensor: AbstractSensor) -> Float[Array, " samples"]:  # type: ignore[name-defined]
+    def __getitem__(self, sensor: AbstractSensor) -> Float[Array, " samples"]:
         if sensor not in self.sensors:
             raise InputError(f"{sensor!r} was not simulated; {self.sensors} were.")
         return self.values[..., self.sensors.index(sensor)]

@@ -23,7 +23,7 @@ def _auto(table: Table, recipe: Recipe) -> Plan:
 
 def _laplace(table: Table, recipe: Recipe) -> Plan:
     problem, run = _auto(table, recipe)
-    return Plan(problem, functools.partial(run, method=Laplace()))
+    return Plan(problem, functools.partial(run, method=Laplace()))  # type: ignore[call-arg]
 
 
 def _manifold(table: Table, recipe: Recipe) -> Plan:
@@ -37,7 +37,8 @@ def _manifold(table: Table, recipe: Recipe) -> Plan:
     )
     problem, run = _auto(table.without(*keys), recipe)
     return Plan(
-        problem, functools.partial(run, method=Manifold(**table.options(**keys)))
+        problem,
+        functools.partial(run, method=Manifold(**table.options(**keys))),  # type: ignore[call-arg]
     )
 
 

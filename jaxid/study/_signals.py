@@ -42,7 +42,7 @@ def excitation(table: Table) -> dict[str, Any]:
     grounds = table.tables("ground", [])
     if isinstance(table.entries.get("ground"), dict):
         grounds = [table.table("ground")]
-    described = [
+    described: list[tuple[Table, Any, tuple[str, ...]]] = [
         (each, GroundMotion(each.get("support", str, None)), ("support",))
         for each in grounds
     ]
@@ -60,8 +60,8 @@ def _port(
 ) -> tuple[Any, tuple[str, ...]]:
     kinds = {kind.kind(): kind for kind in _concrete(base)}
     if key not in table and not default:
-        places = {f.name for kind in kinds.values() for f in dataclasses.fields(kind)}
-        table.only(key, *places, *SIGNAL_KEYS)
+        known = {f.name for kind in kinds.values() for f in dataclasses.fields(kind)}
+        table.only(key, *known, *SIGNAL_KEYS)
     kind = table.choice(key, kinds, *default)
     fields = dataclasses.fields(kind)
     places = {
@@ -73,6 +73,7 @@ def _port(
 
 
 def _concrete(base: type) -> Iterator[Any]:
+    kind: type
     for kind in base.__subclasses__():
         if not kind.__name__.startswith(("_", "Abstract")):
             yield kind

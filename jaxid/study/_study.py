@@ -104,7 +104,7 @@ def read_study_file(path: Path, text: str | None = None) -> tuple[Table, str]:
     except OSError as error:
         raise InputError(f"Cannot open the study {path}: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:
-        hint = " In paths, write / for \\." if "\\" in text else ""
+        hint = " In paths, write / for \\." if "\\" in (text or "") else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{hint}") from None
     return Table(entries, "", Context(path.parent, _WORDS.unknowns)), text
 

@@ -16,7 +16,7 @@ else:
     Axes = Figure = Any
 
 T = TypeVar("T")
-Series: TypeAlias = Float[np.ndarray, " samples"]  # type: ignore[name-defined]
+Series: TypeAlias = Float[np.ndarray, " samples"]
 
 # Okabe and Ito's colours, which people with colour blindness can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -60,7 +60,7 @@ def blank(
     left, right, bottom, top = 0.85, 0.25, 0.55, 0.6 if heading else 0.35
     total = rows * height + (rows - 1) * gaps[1] + bottom + top
     across = (width - left - right - (columns - 1) * gaps[0]) / columns
-    figure = Figure((width, total), layout="none")
+    figure = Figure((width, total), layout="none")  # type: ignore[arg-type]
     if heading:
         figure.suptitle(plain(heading, 140), y=1 - 0.08 / total, size=9, color="#555")
     return figure, figure.add_gridspec(

@@ -50,7 +50,7 @@ class Decades(ticker.Locator):
         return ticks[:: math.ceil(len(ticks) / 6) or 1]
 
     def nonsingular(self, v0: float, v1: float) -> Any:
-        return ticker.LogLocator.nonsingular(self, v0, v1)  # type: ignore[arg-type]
+        return ticker.LogLocator.nonsingular(self, v0, v1)
 
 
 def _short(x: float, exponent: bool) -> str:

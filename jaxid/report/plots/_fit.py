@@ -139,8 +139,8 @@ def _close_up(axes: Axes, each: SensorFit) -> None:
     half = int(np.clip(half, 10, min(1000, len(each.positions) // 6)))
     peak = int(np.nanargmax(np.abs(each.measured - np.nanmean(each.measured))))
     near = slice(max(peak - half, 0), max(peak, half) + half + 1)
-    axes.plot(each.positions[near], each.measured[near], **MEASURED | {"lw": 1.1})
-    axes.plot(each.positions[near], each.simulated[near], **FITTED | {"lw": 0.9})
+    axes.plot(each.positions[near], each.measured[near], **MEASURED | {"lw": 1.1})  # type: ignore[arg-type]
+    axes.plot(each.positions[near], each.simulated[near], **FITTED | {"lw": 0.9})  # type: ignore[arg-type]
     axes.margins(x=0)
     axes.locator_params("x", nbins=4)
     label(axes, _along(each), _measure(each))

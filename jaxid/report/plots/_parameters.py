@@ -95,12 +95,11 @@ def _corner(posterior: Posterior, columns: list[int], heading: str | None) -> Fi
             )
         else:
             pair = [column, row]
-            axes.scatter(
-                *cloud[:, pair].T, 5 * repeats, BLUE, alpha=0.3, lw=0, rasterized=True
-            )
+            x, y = cloud[:, pair].T
+            axes.scatter(x, y, 5 * repeats, BLUE, alpha=0.3, lw=0, rasterized=True)
             if ridge is not None:
                 points = ridge[:: -(-len(ridge) // _POINTS)][:, columns][:, pair]
-                axes.scatter(*points.T, 1.5, DARK, lw=0, rasterized=True)
+                axes.scatter(*points.T, 1.5, DARK, lw=0, rasterized=True)  # type: ignore[arg-type, call-arg]
             axes.plot(*optima[:, pair].T, "o", ms=9, mfc="none", color=RED)
             _limit(axes, "y", spans[row])
         _limit(axes, "x", spans[column])

@@ -71,7 +71,7 @@ def stiffness(posterior: Posterior, *, experiment: int = 0) -> Figure:
         experiment: whose model to show, from 0, where experiments have their own.
     """
     models = expect("stiffness", posterior, Posterior)._models or ()
-    model = models[experiment] if 0 <= experiment < len(models) else None
+    model: Any = models[experiment] if 0 <= experiment < len(models) else None
     if (field := _stiffness_field(model)) is None:
         raise InputError(
             "plot.stiffness needs a shear building, nonlinear building or shear beam, "
@@ -123,7 +123,7 @@ def has_stiffness_profile(posterior: Posterior) -> bool:
     """Whether the stiffness is unknown at more than one height."""
     field = _stiffness_field(posterior._models[0] if posterior._models else None)
     leaves = jax.tree.leaves(field, is_leaf=lambda node: isinstance(node, Slot))
-    return sum(np.prod(x.shape) for x in leaves if isinstance(x, Slot)) > 1
+    return bool(sum(np.prod(x.shape) for x in leaves if isinstance(x, Slot)) > 1)
 
 
 def _stiffness_field(model: Any) -> Any:
