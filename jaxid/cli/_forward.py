@@ -15,7 +15,7 @@ import numpy as np
 from .._configure import configure
 from .._errors import InputError, suggestion
 from .._text import text_table
-from ..problem._problem import _recheck
+from ..problem._problem import recheck
 from ..problem._space import collect
 from ..problem._unknown import AbstractUnknown, fill
 from ..report._atomic import staged
@@ -196,7 +196,7 @@ def _with_values(models: Sequence[Any], settings: Sequence[str]) -> Sequence[Any
             f"--set {groups[0]}=VALUE, or use jaxid predict on a result."
         )
     models = fill(models, values)
-    _recheck(models)
+    recheck(models)
     return models
 
 

@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from ..optimize._fit import Fit
 from ..problem._problem import with_terms
-from ..solvers._drive import _polynomials
+from ..solvers._drive import polynomials
 from ._misfit import Misfit, tables_at
 from ._sandwich import Table, centred, local_power, variance_along
 
@@ -84,7 +84,7 @@ def _on_clock(fit: Fit, number: int, rates: Float[np.ndarray, " samples"]) -> Ta
     inputs = np.einsum("tjl,tj->lt", coefficients[rows.astype(int)], powers)
     between = {1: "held", 2: "linear"}.get(coefficients.shape[1], "band_limited")
     for load, history in enumerate(inputs):
-        coefficients[:, :, load] = _polynomials(history, between)  # type: ignore[arg-type]
+        coefficients[:, :, load] = polynomials(history, between)  # type: ignore[arg-type]
 
     drive = dataclasses.replace(
         drive, coefficients=coefficients, dt=np.asarray(drive.dt * pace)

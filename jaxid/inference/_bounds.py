@@ -41,15 +41,22 @@ def prior_warnings(
         )
         for row, label in enumerate(labels):
             if pressed[row]:
-                yield (
-                    f"The optimum of {label} is on its prior's "
-                    f"{'lower' if z[row] < 0 else 'upper'} bound, {bounds[row]:g}, so "
-                    "the "
-                    "bound sets the result. Widen the prior, or check the model and "
-                    "units."
-                )
+                yield _on_bound(label, "lower" if z[row] < 0 else "upper", bounds[row])
             elif affine and abs(z[row]) > _FAR_OUT:
                 yield (
                     f"{label} is {abs(z[row]):.1f} standard deviations from its "
                     "prior's centre: the data and the prior disagree."
                 )
+
+
+def _on_bound(label: str, side: str, bound: float) -> str:
+    finding = f"The optimum of {label} is on its prior's {side} bound, {bound:g}"
+    if side == "lower" and bound == 0:
+        return (
+            f"{finding}. If it cannot be negative, read its interval as an upper "
+            "limit; otherwise widen the prior."
+        )
+    return (
+        f"{finding}, so the bound sets the result. Widen the prior, or check the model "
+        "and units."
+    )

@@ -18,6 +18,11 @@ from ._posterior import Posterior
 from ._residuals import examine
 from ._veb import sample_population
 
+_LOCAL = (
+    "This search does not look for every optimum, so other values may fit as well or "
+    "better. The default search does."
+)
+
 
 def identify(
     problem: Problem,
@@ -60,6 +65,7 @@ def identify(
             else problem
         )
         found = fit(roomy, search, start=start, seed=seed, progress=progress)
+    local = () if found.method in ("MultiStart", "GaussNewton") else (_LOCAL,)
     if for_fields := field_defaults(found.problem):
         method = method or for_fields[1]
     else:  # Least squares would fit a field's weight, which the evidence must choose.
@@ -74,7 +80,7 @@ def identify(
     details = {f"search_{name}": array for name, array in found.details.items()}
     findings = dataclasses.replace(
         findings,
-        explanation=(*findings.explanation, *examined.explanation),
+        explanation=(*findings.explanation, *local, *examined.explanation),
         warnings=(*searched, *examined.warnings, *findings.warnings),
         diagnostics={**examined.diagnostics, **findings.diagnostics},
         details={"search_history": found.history, **details, **findings.details},

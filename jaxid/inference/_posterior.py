@@ -183,7 +183,8 @@ def tables_of(posterior: Posterior) -> dict[str, list[list[str]]]:
     tables = {"parameters": [["parameter", "estimate", "mean", "sd", "2.5%", "97.5%"]]}
     for name, (low, high) in posterior.interval().items():
         values = [f"{value:.5g}" for value in (estimate[name], mean[name], low, high)]
-        tables["parameters"].append([name, *values[:2], f"{sd[name]:.2g}", *values[2:]])
+        spread = f"{float(f'{sd[name]:.2g}'):g}"  # 500, not 5e+02.
+        tables["parameters"].append([name, *values[:2], spread, *values[2:]])
     if len(optima := posterior.optima[:8]) > 1:
         tables["optima"] = [
             ["optimum", *(str(number + 1) for number in range(len(optima)))],

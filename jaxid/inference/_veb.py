@@ -13,7 +13,7 @@ from .._errors import InputError
 from .._parallel import map_over_devices
 from .._progress import progress_bar
 from .._sobol import normal_points
-from ..optimize._fit import Start, _start_z, _step_error, fit
+from ..optimize._fit import Start, fit, start_z, step_error
 from ..problem._population import Population, hierarchy_of
 from ..problem._problem import Problem, refined, values_at, with_terms
 from ._assemble import Findings, assemble
@@ -118,7 +118,7 @@ def _peaks(
         starts = np.zeros((_STARTS, problem.size))
         starts[1:, :size] = normal_points(_STARTS - 1, size, seed)
     else:
-        starts = np.array([_start_z(problem, start)])
+        starts = np.array([start_z(problem, start)])
         if isinstance(start, Mapping):  # Specimens not named follow their family.
             named = [
                 name in start or name.rpartition("[")[0] in start
@@ -146,7 +146,7 @@ def _with_fine_steps(peak: Peak) -> tuple[Peak, tuple[str, ...]]:
             return peak, ()
         centre = np.pad(peak.z, (0, problem.size - len(peak.z)))
         z = map_over_devices(_to_problem, peak.transport, centre[None], chunk=256)[0]
-        if _step_error(problem, finer, z) < 1:
+        if step_error(problem, finer, z) < 1:
             return peak, ()
         peak = find_peak(finer, z)
     return peak, (

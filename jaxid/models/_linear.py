@@ -61,7 +61,7 @@ class AbstractLinearModel(AbstractDynamicModel):
         mass, stiffness, damping = self.matrices()
         omega, shapes = _normal_modes(mass, stiffness)
         if isinstance(damping, AbstractClassicalDamping | None):
-            rates = _classical_rates(damping, omega)
+            rates = classical_rates(damping, omega)
         else:
             rates = jnp.sum(shapes * (damping @ shapes), axis=0)
         largest = jnp.argmax(jnp.abs(shapes), axis=0)
@@ -94,7 +94,7 @@ class AbstractLinearModel(AbstractDynamicModel):
         ):
             omega, basis = _normal_modes(mass, stiffness)
             k = (omega**2)[:, None, None]
-            c = _classical_rates(damping, omega)[:, None, None]
+            c = classical_rates(damping, omega)[:, None, None]
         else:
             basis = _unit_mass_basis(mass)
             k = (basis.T @ stiffness @ basis)[None]
@@ -161,7 +161,7 @@ def unit_mass_damping(
     return basis.T @ damping @ basis
 
 
-def _classical_rates(
+def classical_rates(
     damping: AbstractClassicalDamping | None,
     omega: Float[Array, " n"],
 ) -> Float[Array, " n"]:

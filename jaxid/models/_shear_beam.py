@@ -11,7 +11,7 @@ from .._errors import InputError
 from ._base import AbstractDynamicModel, LinearSystem
 from ._beam_modes import SPARE_FUNCTIONS, BeamModes, beam_modes
 from ._damping import AbstractClassicalDamping
-from ._linear import AbstractLinearModel, Modes, _classical_rates
+from ._linear import AbstractLinearModel, Modes, classical_rates
 from ._modal_system import Oscillators, modal_system, moves_base
 from ._ports import _PLACES, AbstractLoad, AbstractSensor, Force, unsupported
 from ._values import Value, as_array, require_positive
@@ -94,7 +94,7 @@ class ShearBeam(AbstractDynamicModel):
     def modes(self) -> Modes:
         """The natural modes. Shapes are at the middle of each cell, base first."""
         modes, _ = self._modes(np.ones(1))
-        rates = _classical_rates(self.damping, modes.omega)
+        rates = classical_rates(self.damping, modes.omega)
         return Modes(
             modes.omega / (2 * jnp.pi),
             rates / (2 * modes.omega),
@@ -121,7 +121,7 @@ class ShearBeam(AbstractDynamicModel):
         seen, loaded = jnp.split(modes.flexibility, [len(sensors)])
         oscillators = Oscillators(
             omega=modes.omega,
-            rates=_classical_rates(self.damping, modes.omega),
+            rates=classical_rates(self.damping, modes.omega),
             participation=modes.participation,
             forcing=forcing.T,
             shapes=shapes,

@@ -121,7 +121,7 @@ def fit(
         raise InputError(
             f"method must be an optimiser such as LeastSquares(), not {method!r}."
         )
-    z = None if start is None else _start_z(problem, start)
+    z = None if start is None else start_z(problem, start)
     search = _best_first(
         problem, method.search(problem, z, seed=seed, progress=progress)
     )
@@ -129,7 +129,7 @@ def fit(
     warnings: list[str] = []
     for attempt in range(_MAX_REFINEMENTS + 1):
         finer = refined_at(problem, search.points[0])
-        if finer is None or _step_error(problem, finer, search.points[0]) < 1:
+        if finer is None or step_error(problem, finer, search.points[0]) < 1:
             break
         if attempt == _MAX_REFINEMENTS:
             warnings.append(
@@ -157,7 +157,7 @@ def fit(
     )
 
 
-def _start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:
+def start_z(problem: Problem, start: Start) -> Float[np.ndarray, " size"]:
     if isinstance(start, Fit):
         same = start.problem._space is problem._space
         start = start.z if same else start.parameters
@@ -182,7 +182,7 @@ def _best_first(problem: Problem, search: Search) -> Search:
     )
 
 
-def _step_error(problem: Problem, finer: Problem, z: np.ndarray) -> float:
+def step_error(problem: Problem, finer: Problem, z: np.ndarray) -> float:
     """How far refining the solver moves the response; under 1 is harmless."""
     coarse, fine = np.asarray(problem.residuals(z)), np.asarray(finer.residuals(z))
     # A change of the size of one sample's noise moves no estimate by more than its sd.

@@ -123,5 +123,8 @@ def all_given(sd: Value) -> bool:
 
 def least_level(data: AbstractData) -> Float[Array, " channels"]:
     """A floor that keeps noise-free data from having an infinite likelihood."""
-    spread = data.spread()
+    return least_share_of(data.spread())
+
+
+def least_share_of(spread: Array) -> Array:
     return max(1e-8, 1e3 * float(jnp.finfo(spread.dtype).eps)) * spread

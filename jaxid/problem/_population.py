@@ -23,7 +23,7 @@ from ._hierarchy import Hierarchy
 from ._modal import ModalExperiment
 from ._noise import AbstractNoise
 from ._population_noise import channel_weights, population_noise
-from ._problem import Problem, Recipe, Term, _for_each, assess, at_centre
+from ._problem import Problem, Recipe, Term, assess, at_centre, for_each
 from ._space import Space, collect
 from ._unknown import Slot
 
@@ -203,7 +203,7 @@ def _tests(model: Any, experiments: Any) -> tuple[tuple[Any, ...], tuple[Any, ..
     given = experiments if isinstance(experiments, Sequence) else [experiments]
     if not given or not all(isinstance(x, AbstractExperiment) for x in given):
         raise InputError("Population takes a model, then a list of experiments.")
-    models = _for_each("model", model, len(given))
+    models = for_each("model", model, len(given))
     if len(given) == 1 and isinstance(given[0], ModalExperiment):
         given = given[0].tests()
         models *= len(given)

@@ -71,8 +71,8 @@ class Problem:
         given = experiments if isinstance(experiments, Sequence) else [experiments]
         if not given or not all(isinstance(x, AbstractExperiment) for x in given):
             raise InputError("Problem takes a model, then one experiment or a list.")
-        models = _for_each("model", model, len(given))
-        noises = _for_each("noise", noise, len(given))
+        models = for_each("model", model, len(given))
+        noises = for_each("noise", noise, len(given))
         if not all(isinstance(each, AbstractNoise | None) for each in noises):
             raise InputError("noise must be a noise model, such as WhiteNoise(sd).")
         noises = tuple(x.noise_model(n) for x, n in zip(given, noises, strict=True))
@@ -251,7 +251,7 @@ def _residuals(problem: Problem, z: Vector) -> Float[Array, " residuals"]:
     return jnp.concatenate([jnp.where(ok, r, jnp.inf).ravel() for r, ok in parts])
 
 
-def _for_each(name: str, given: Any, count: int) -> tuple[Any, ...]:
+def for_each(name: str, given: Any, count: int) -> tuple[Any, ...]:
     if not isinstance(given, list | tuple):
         return (given,) * count
     if len(given) != count:
@@ -271,16 +271,16 @@ def at_centre(models: list[tuple[str, Any]]) -> list[Any]:
     values = np.asarray(_values(space, np.zeros((256, space.size))))[0]
     centred = fill(templates, values)
     try:
-        _recheck(centred)
+        recheck(centred)
     except InputError as error:
         raise InputError(f"With each unknown at its prior's centre: {error}") from None
     return centred
 
 
-def _recheck(tree: Any) -> None:
+def recheck(tree: Any) -> None:
     for node in jax.tree.leaves(
         tree, is_leaf=lambda node: isinstance(node, eqx.Module) and node is not tree
     ):
         if isinstance(node, eqx.Module):
-            _recheck(node)
+            recheck(node)
             getattr(node, "__check_init__", lambda: None)()

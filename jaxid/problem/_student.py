@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from .._errors import InputError
 from ..models._values import Value, require_positive
 from ._data import AbstractData
-from ._noise import AbstractNoise, Assessment, all_given, levels
+from ._noise import AbstractNoise, Assessment, all_given, least_share_of, levels
 
 _SCALE_STEPS = 40
 
@@ -44,7 +44,7 @@ class StudentNoise(AbstractNoise):
         scale, free = levels(self.scale, data)
         # A floor for noise-free data, from a typical size that glitches do not inflate.
         typical = _geometric_mean(jnp.square(data.measured), data.observed.sum(axis=0))
-        floor = max(1e-6, 1e3 * float(jnp.finfo(scale.dtype).eps)) ** 2 * typical
+        floor = least_share_of(jnp.sqrt(typical)) ** 2
         squares = errors.values**2 + errors.mask * free * floor
         if free.any():
             # At the most likely scale, its change adds nothing to the gradient.

@@ -38,7 +38,7 @@ def make_drive(
             f"between_samples cannot be {between_samples!r}. "
             + suggestion(str(between_samples), get_args(BetweenSamples))
         )
-    parts = [_polynomials(r.samples, between_samples)[:count] for r in records.values()]
+    parts = [polynomials(r.samples, between_samples)[:count] for r in records.values()]
     coefficients = np.zeros((count, parts[0].shape[1] if parts else 1, len(parts)))
     for column, part in enumerate(parts):
         coefficients[: len(part), :, column] = part
@@ -112,7 +112,7 @@ def _require_record(port: AbstractLoad | AbstractSensor, record: object) -> None
         )
 
 
-def _polynomials(
+def polynomials(
     samples: Float[np.ndarray, " samples"],
     between_samples: BetweenSamples,
 ) -> Float[np.ndarray, "samples terms"]:

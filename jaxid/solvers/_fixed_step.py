@@ -30,7 +30,7 @@ class FixedStep(AbstractSolver):
 
     Attributes:
         substeps: steps in a sample interval. By default each solve doubles them until
-            the response settles, and fails if 256 are too few. A given number is about
+            the response settles, and fails if 256 are too few. A given number is
             several times faster, and only `fit` checks it.
         tolerance: with no `substeps`, how much the last doubling may change each
             sensor's history, relative to its RMS value.

@@ -14,7 +14,7 @@ from ..problem._modal_noise import ModalNoise
 from ..signals._resonance import fit_resonance
 from ..signals._spectra import estimate_frf
 from ._python import load_object
-from ._signals import _port, sensor, signal
+from ._signals import read_port, sensor, signal
 from ._table import Table, is_number
 from ._vocabulary import Vocabulary
 
@@ -90,7 +90,7 @@ def _frf(table: Table, model: Any) -> FRFExperiment:
     if "band" in table:
         options["band"] = tuple(table.numbers("band", 2))
     if "load" in table:
-        options["load"], keys = _port(
+        options["load"], keys = read_port(
             table.table("load"), "applies", AbstractLoad, "force"
         )
         table.table("load").only(*keys)

@@ -4,7 +4,7 @@ from ..models._ports import AbstractLoad
 from ..problem._autoregressive import AutoregressiveNoise
 from ..problem._kalman import KalmanNoise
 from ..problem._student import StudentNoise
-from ._signals import _port
+from ._signals import read_port
 from ._table import Table
 from ._vocabulary import Vocabulary
 
@@ -24,7 +24,7 @@ def _kalman(table: Table) -> KalmanNoise:
     table.only("sd", "disturbances")
     disturbances = {}
     for each in table.tables("disturbances"):
-        port, keys = _port(each, "applies", AbstractLoad)
+        port, keys = read_port(each, "applies", AbstractLoad)
         each.only("sd", *keys)
         if port in disturbances:
             raise each.error(f"{port.label} is given twice.")

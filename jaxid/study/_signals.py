@@ -33,7 +33,7 @@ def signal(table: Table, *other_keys: str) -> Any:
 
 def sensor(table: Table) -> tuple[Any, tuple[str, ...]]:
     """The sensor that `measures` names, and the keys that described it."""
-    return _port(table, "measures", AbstractSensor)
+    return read_port(table, "measures", AbstractSensor)
 
 
 def excitation(table: Table) -> dict[str, Any]:
@@ -47,7 +47,7 @@ def excitation(table: Table) -> dict[str, Any]:
         for each in grounds
     ]
     for each in table.tables("loads", []):
-        described.append((each, *_port(each, "applies", AbstractLoad, "force")))
+        described.append((each, *read_port(each, "applies", AbstractLoad, "force")))
     for each, load, keys in described:
         if load in loads:
             raise each.error(f"{load.label} is given twice.")
@@ -55,7 +55,7 @@ def excitation(table: Table) -> dict[str, Any]:
     return {"loads": loads, **table.options(between_samples=str)}
 
 
-def _port(
+def read_port(
     table: Table, key: str, base: type, *default: str
 ) -> tuple[Any, tuple[str, ...]]:
     kinds = {kind.kind(): kind for kind in _concrete(base)}
