@@ -40,10 +40,14 @@ def test_both_equivalent_optima_are_found_with_equal_weight():
     assert_matches_quadrature(posterior, 0.2)
 
 
-@pytest.mark.parametrize(("noise", "parts"), [(0.2, 2), (0.4, 2), (2.0, 1)])
-def test_the_manifold_matches_quadrature(noise, parts):
+# At 200% noise a long, low tail lies under the paper's threshold, so it is lowered.
+@pytest.mark.parametrize(
+    ("noise", "parts", "threshold"), [(0.2, 2, 1e-3), (0.4, 2, 1e-3), (2.0, 1, 1e-5)]
+)
+def test_the_manifold_matches_quadrature(noise, parts, threshold):
     record = case.roof_record(TRUTH, noise)
-    posterior = jaxid.identify(case.roof_problem(record), jaxid.Manifold())
+    method = jaxid.Manifold(threshold=threshold)
+    posterior = jaxid.identify(case.roof_problem(record), method)
     assert posterior.diagnostics["manifold_parts"] == parts
     assert_matches_quadrature(posterior, noise)
 
