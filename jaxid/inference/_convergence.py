@@ -75,7 +75,8 @@ def convergence(
     return Check(
         (
             f"The posterior is {chains} x {draws} draws by {method}, with R-hat at "
-            f"most {r_hat.max():.3f} and at least {bulk.min():.0f} effective draws.",
+            f"most {r_hat.max():.3f} and at least {bulk.min():.0f} effective draws of "
+            "each mean.",
         ),
         tuple(warnings),
         {

@@ -56,7 +56,7 @@ def judged(
     hierarchy = hierarchy_of(problem)
     families = ", ".join(family.name for family in hierarchy.families)
     sentences = [
-        f"Each of {hierarchy.specimens} specimens has its own {families}. The modes "
+        f"Each of {hierarchy.specimens} specimens has its own {families}. Any modes "
         "shown are those of the first test."
     ]
     verdict: Verdict = "identifiable"

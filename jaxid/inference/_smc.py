@@ -208,7 +208,7 @@ def _check(problem: Problem, stage: _Stage, peak: float) -> Check:
         "failed_solves": failed,
     }
     if reason := without_evidence(problem):
-        sentences.append(f"There is no evidence, because {reason}")
+        sentences.append(f"No log evidence is given, because {reason}")
     else:
         value = float(logsumexp(stage.log_evidence) - np.log(2))
         error = max(expected, gap)

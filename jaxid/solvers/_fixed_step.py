@@ -99,6 +99,8 @@ def _march(
     dt = jnp.asarray(drive.dt)
     share = 1 / substeps
     h = dt * share
+    # Reverse mode keeps each stage's state, which beats keeping more or fewer values.
+    vector_field = recomputed(lambda *arguments: system.vector_field(*arguments))
 
     def interval(state: State, sample: tuple[Array, Array]) -> tuple[State, Array]:
         start, coefficients = sample
@@ -107,7 +109,7 @@ def _march(
             inputs = coefficients[-1]
             for coefficient in coefficients[-2::-1]:
                 inputs = inputs * tau + coefficient
-            return system.vector_field(start + tau * dt, state, inputs)
+            return vector_field(start + tau * dt, state, inputs)
 
         def step(number: Any, state: State) -> State:
             first = rate(number * share, state)
@@ -120,14 +122,14 @@ def _march(
         return repeat(step, substeps, state), outputs
 
     times = jnp.arange(len(drive.coefficients)) * dt
-    kept = substeps if isinstance(substeps, int) else 16
+    kept = 4 * substeps if isinstance(substeps, int) else 16
     return scan_samples(interval, state, (times, jnp.asarray(drive.coefficients)), kept)
 
 
 def _repeat(step: Step, count: Any, state: State) -> State:
     if isinstance(count, int) and count == 1:
-        return recomputed(lambda x: step(0, x))(state)
-    return jax.lax.fori_loop(0, count, recomputed(step), state)
+        return step(0, state)
+    return jax.lax.fori_loop(0, count, step, state)
 
 
 def _repeat_traced(step: Step, count: Any, state: State) -> State:

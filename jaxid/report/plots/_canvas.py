@@ -105,7 +105,7 @@ def logarithmic(axes: Axes, which: str) -> None:
 
 def counting(axis: Any) -> None:
     """Ticks at whole numbers only."""
-    axis.get_major_locator().set_params(integer=True, nbins=6)
+    axis.get_major_locator().set_params(integer=True, nbins=6, min_n_ticks=1)
 
 
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
