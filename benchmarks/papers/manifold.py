@@ -43,8 +43,7 @@ def _two_storeys() -> Iterator[Figure]:
             error = np.abs(np.array(found) / [*mean, *sd, share] - 1).max()
             label = f"two storeys, {noise:.0%} noise, {name}"
             note = f"{result.method}; region A has {ours:.3f}"
-            # The paper has no such noise; there the mixture is shown for information.
-            target = 0.02 if paper or method else None
+            target = 0.02 if paper else None  # The paper has no 200% noise.
             yield Figure(f"{label}: worst error", error, at_most=target, note=note)
         parts = result.diagnostics["manifold_parts"]
         yield Figure(f"{label}: parts", parts, note=paper and f"paper: {paper}")

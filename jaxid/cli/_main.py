@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -50,6 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("jaxid: interrupted; earlier results are unchanged.", file=sys.stderr)
         return 130
+    except BrokenPipeError:  # As under `| head`. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
 
 
 def _add_info(commands: Any) -> None:

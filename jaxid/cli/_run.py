@@ -48,8 +48,10 @@ def run_study(path: Path, folder: Path, seed: int | None = None) -> None:
     with staged(folder):
         pass  # Finds out that the folder is unusable before the work, not after.
     posterior = study.run(seed=seed)
-    print(posterior)
-    write_outputs(posterior, folder, study.title, study._forecasts(posterior))
+    try:
+        write_outputs(posterior, folder, study.title, study._forecasts(posterior))
+    finally:  # Neither a full disk nor a closed pipe may cost both forms of the result.
+        print(posterior)
     print(f"\nWrote summary.json, result.nc and report.html to {folder}")
 
 
