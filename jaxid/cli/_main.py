@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import io
 import os
 import sys
 import warnings
@@ -39,6 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in (_demo, _run, _init, _check, _forward, _compare, _evidence):
         module.add_commands(commands)
     _add_info(commands)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Not every console has ± or Greek.
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)
     try:
         with warnings.catch_warnings():

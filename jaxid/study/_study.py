@@ -1,14 +1,16 @@
 import dataclasses
 import os
+import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._errors import DataWarning, InputError
 from ..inference._posterior import Posterior
 from ..problem._problem import Problem, Recipe
 from ..report._forecast import Forecast
-from ..signals._decode import decode_text
+from ..signals._decode import decode_text, is_unicode
 from ..solvers._base import AbstractSolver
 from . import (
     _beam,
@@ -99,7 +101,7 @@ def study_from(path: Path, text: str | None = None) -> Study:
 
 def read_study_file(path: Path, text: str | None = None) -> tuple[Table, str]:
     try:
-        text = decode_text(path.read_bytes()) if text is None else text
+        text = _decoded(path) if text is None else text
         entries = tomllib.loads(text)
     except OSError as error:
         raise InputError(f"Cannot open the study {path}: {error.strerror}.") from None
@@ -107,6 +109,24 @@ def read_study_file(path: Path, text: str | None = None) -> tuple[Table, str]:
         hint = " In paths, write / for \\." if "\\" in (text or "") else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{hint}") from None
     return Table(entries, "", Context(path.parent, _WORDS.unknowns)), text
+
+
+def _decoded(path: Path) -> str:
+    data = path.read_bytes()
+    text = decode_text(data)
+    # Western text has its accents one at a time; other scripts come out as runs.
+    if not is_unicode(data) and re.search(r"[^\0-\x7f]{2}", text):
+        warnings.warn(
+            f"{path.name} is not Unicode, and was read as Windows-1252. If its names "
+            "look wrong, save it as UTF-8.",
+            DataWarning,
+            stacklevel=2,
+        )
+    try:
+        tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Text copied from a web page has these.
+        return text.replace("\xa0", " ")
+    return text
 
 
 def recipe_from(root: Table) -> Recipe:

@@ -7,8 +7,6 @@ import optax
 import pytest
 
 import jaxid as ji
-from jaxid.inference._optima import significant_optima
-from jaxid.inference._verdict import assess_identifiability
 
 
 def test_static_fit_is_linear_regression_over_the_rows_present():
@@ -70,10 +68,11 @@ def test_the_five_classic_bouc_wen_unknowns_lie_on_a_curve():
         ),
         solver=ji.FixedStep(2),
     )
-    optima = significant_optima(ji.fit(problem, ji.LeastSquares()))
-    found = assess_identifiability(problem, optima)
-    assert found.verdict(1) == "unidentifiable"
+    found = ji.identify(problem)
+    assert (found.verdict, found.method) == ("unidentifiable", "manifold")
     assert found.diagnostics["manifold_dimension"] == 1
+    low, high = found.interval()["storey_yield_displacement"]
+    assert low < 0.1 < high and high > 1.5 * low
 
 
 K = {"k": ji.Unknown(dist.Normal(0, 1))}

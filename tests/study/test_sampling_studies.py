@@ -1,7 +1,11 @@
+import dataclasses
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import jaxid
+from jaxid.cli import main
 from tests.signals.test_spectra import shaken
 
 JOINTS = """
@@ -95,3 +99,34 @@ def test_raw_records_are_best_fitted_at_the_truth(rest, tmp_path):
     problem = load(tmp_path, OSCILLATOR + rest).problem
     low, middle, high = (problem.log_likelihood([z]) for z in (-0.02, 0.0, 0.02))
     assert low < middle > high
+
+
+def test_levels_come_from_each_tests_excitation(tmp_path):
+    text, levels = OSCILLATOR.partition("[[experiment]]")[0], []
+    for number, scale in enumerate([1.0, 3.0]):
+        force, response = (record.scaled(scale) for record in shaken(2e4, 12, 1))
+        force.to_csv(tmp_path / f"force{number}.csv")
+        response.to_csv(tmp_path / f"response{number}.csv")
+        levels.append(force.samples.std())
+        text += f"""[[experiment]]
+        kind = "modes"
+        excitation = {{ file = "force{number}.csv" }}
+        response = {{ file = "response{number}.csv" }}
+        bands = [[10, 22]]
+        """
+    own = '{ varying = "normal", mean = { normal = [2e4, 2e3] }, sd = 100 }'
+    law = f"[{{ polynomial = [{own}, -1] }}]"
+    text = text.replace("{ normal = [2e4, 2e3] }", law)
+    study = load(tmp_path, text + '[method]\nname = "veb"\nlevels = "rms"')
+    np.testing.assert_allclose(study.problem._design.levels, levels, rtol=1e-3)
+
+
+def test_the_evidence_command_ranks_saved_results(tmp_path, capsys):
+    stored = jaxid.load(Path(__file__).parents[1] / "report/stored/format1_smc.nc")
+    for name, value in ("poor", -10.0), ("good", -10 + np.log(3)):
+        found = {"log_evidence": value, "log_evidence_error": 0.01}
+        result = dataclasses.replace(stored, diagnostics=found)
+        jaxid.save(result, tmp_path / f"{name}.nc")
+    assert main(["evidence", *map(str, tmp_path.glob("*.nc"))]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[1].split()[:2] == [str(tmp_path / "good.nc"), "75.0%"]

@@ -1,4 +1,6 @@
+import io
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -82,6 +84,22 @@ def test_a_run_finds_both_optima_and_survives_later_failures(write, monkeypatch)
     monkeypatch.setattr(jaxid.Posterior, "summary", interrupt)
     assert run(write("[method]", "[method]\nseed = 1")) == 130
     assert contents() == before
+
+
+def test_a_study_may_be_pasted_from_the_web_or_saved_in_a_code_page(write):
+    assert jaxid.load_study(write("floor = 2", "floor\xa0=\xa02")).problem.size == 2
+    western = write("[model]", 'title = "Bâtiment"\n[model]', encoding="cp1252")
+    assert jaxid.load_study(western).title == "Bâtiment"
+    with pytest.warns(jaxid.DataWarning, match="save it as UTF-8"):
+        jaxid.load_study(write("[model]", 'title = "Дом"\n[model]', encoding="cp1251"))
+
+
+def test_a_console_without_unicode_still_gets_the_output(tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_text("time (s),θ (m)\n0,1\n1,2\n2,0\n", "utf-8")
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["info", str(tmp_path / "a.csv")]) == 0
+    sys.stdout.seek(0)
+    assert "\\u03b8" in sys.stdout.read()
 
 
 @pytest.mark.parametrize(
