@@ -108,7 +108,8 @@ def bridge() -> Iterator[Figure]:
     problem = bridge_problem()
     found = jaxid.fit(problem)
     manifold = jaxid.identify(problem, jaxid.Manifold(), start=found)
-    sampled = jaxid.sample(problem, jaxid.NUTS(draws=500), start=found)
+    careful = jaxid.NUTS(draws=2000, target_acceptance=0.95)
+    sampled = jaxid.sample(problem, careful, start=found)
     for name in NAMES:
         grid = np.quantile(sampled[name], np.linspace(0, 1, 201))
         gap = np.abs(manifold.cdf(name, grid) - sampled.cdf(name, grid)).max()

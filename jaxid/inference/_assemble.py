@@ -15,6 +15,7 @@ from .._version import __version__
 from ..problem._coordinates import Vector
 from ..problem._problem import Problem, experiment_names, terms_at, values_at
 from ._bounds import prior_warnings
+from ._misfit import Tables, tables_at
 from ._posterior import Mode, Optimum, Posterior, SensorFit, Verdict
 
 
@@ -38,7 +39,8 @@ class Findings:
 
 
 def assemble(problem: Problem, findings: Findings, seed: int) -> Posterior:
-    tables, modes = jax.device_get(_at_estimate(problem, findings.optima[0]))
+    tables = tables_at(problem, findings.optima[0])
+    modes = jax.device_get(_modes(problem, findings.optima[0]))
     records = [r for x in problem._recipe.experiments for r in x.records]
     notes = [note for record in records for note in record.notes]
     optima = values_at(problem, findings.optima)
@@ -88,19 +90,12 @@ def assemble(problem: Problem, findings: Findings, seed: int) -> Posterior:
 
 
 @eqx.filter_jit
-def _at_estimate(problem: Problem, z: Vector) -> Any:
-    terms = terms_at(problem, z)
-    tables = [
-        (
-            t.data.filtered(t.data.measured, t.data.observed),
-            t.data.errors(t.model).values,
-        )
-        for t in terms
-    ]
-    return tables, terms[0].model.modes() if hasattr(terms[0].model, "modes") else None
+def _modes(problem: Problem, z: Vector) -> Any:
+    model = terms_at(problem, z)[0].model
+    return model.modes() if hasattr(model, "modes") else None
 
 
-def _sensor_fits(problem: Problem, tables: Any) -> tuple[SensorFit, ...]:
+def _sensor_fits(problem: Problem, tables: list[Tables]) -> tuple[SensorFit, ...]:
     names = experiment_names(problem._recipe.experiments)
     fits = []
     for name, term, (measured, errors) in zip(

@@ -33,7 +33,8 @@ def _candidates(dimension: int) -> Iterator[AbstractInference]:
         yield Laplace()
     if dimension <= MAX_DIMENSION:
         yield Manifold()
-    yield NUTS(draws=500, max_tree_depth=8)
+    # What defeated the others is curved, where longer steps diverge.
+    yield NUTS(draws=500, target_acceptance=0.95, max_tree_depth=8)
 
 
 def _why_refused(findings: Findings) -> str:

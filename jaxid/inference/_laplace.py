@@ -1,5 +1,6 @@
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import logsumexp
@@ -9,7 +10,7 @@ from .._sobol import normal_points
 from ..optimize._fit import Fit
 from ..optimize._least_squares import Local, take
 from ..problem._coordinates import Vector
-from ..problem._problem import Problem
+from ..problem._problem import Problem, inline_log_density
 from . import _weighted
 from ._assemble import Findings
 from ._importance import importance, log_densities
@@ -81,4 +82,6 @@ def _usable_hessians(
 
 
 def _hessian(problem: Problem, z: Vector) -> Float[Array, "size size"]:
-    return -jax.hessian(problem.log_density)(z)
+    # Row by row, it compiles sooner than `jax.hessian`, and needs less memory.
+    gradient = jax.grad(lambda z: inline_log_density(problem, z))
+    return -jax.lax.map(lambda row: jax.jvp(gradient, (z,), (row,))[1], jnp.eye(len(z)))

@@ -239,10 +239,13 @@ def _log_likelihood(problem: Problem, z: Vector) -> Float[Array, ""]:
     return assess(problem, z, 1.0).log_likelihood
 
 
-@eqx.filter_jit
-def _log_density(problem: Problem, z: Vector) -> Float[Array, ""]:
+def inline_log_density(problem: Problem, z: Vector) -> Float[Array, ""]:
+    """With no `jit` of its own, so that its derivatives compile sooner."""
     total = assess(problem, z, 1.0).log_likelihood + problem._space.log_prior(z)
     return jnp.where(jnp.isnan(total), -jnp.inf, total)
+
+
+_log_density = eqx.filter_jit(inline_log_density)
 
 
 @eqx.filter_jit
