@@ -18,15 +18,21 @@ _INITIALISING = 50
 
 
 class Circuit(jaxid.AbstractStateSpaceModel):
-    """A Duffing oscillator whose damping grows with amplitude; `v` is over omega."""
+    """A Duffing oscillator with more damping beyond a `knee`; `v` is over omega.
+
+    The output's two cubic terms turn the phase of the third harmonic.
+    """
 
     omega: float
     damping: float
     gain: float
     quadratic: float
     cubic: float
-    cubic_damping: float
+    extra_damping: float
+    knee: float
     offset: float
+    output_xxv: float
+    output_vvv: float
 
     def initial_state(self, displacement: Array, velocity: Array) -> list[Array]:
         return [displacement, velocity]
@@ -34,12 +40,13 @@ class Circuit(jaxid.AbstractStateSpaceModel):
     def vector_field(self, t: Array, state: Array, inputs: Array) -> list[Array]:
         x, v = state
         spring = x * (1 + x * (self.quadratic + self.cubic * x))
-        damper = v * (self.damping + self.cubic_damping * x**2)
+        damper = v * (self.damping + self.extra_damping * x**2 / (x**2 + self.knee**2))
         force = self.gain * (inputs[0] - self.offset) - spring - damper
         return [self.omega * v, self.omega * force]
 
     def outputs(self, t: Array, state: Array, inputs: Array) -> Array:
-        return state[0]
+        x, v = state
+        return x + v * (self.output_xxv * x**2 + self.output_vvv * v**2)
 
 
 def part(span: tuple[int, int]) -> tuple[jaxid.Record, jaxid.Record]:
@@ -59,8 +66,11 @@ def problem(u: jaxid.Record, y: jaxid.Record, solver: jaxid.FixedStep) -> jaxid.
         gain=jaxid.Unknown(dist.LogUniform(0.3, 3)),
         quadratic=jaxid.Unknown(dist.Normal(0, 1)),
         cubic=jaxid.Unknown(dist.LogUniform(0.3, 30)),
-        cubic_damping=jaxid.Unknown(dist.Normal(0, 1)),
+        extra_damping=jaxid.Unknown(dist.LogUniform(0.001, 0.1)),
+        knee=jaxid.Unknown(dist.LogUniform(0.01, 0.25)),
         offset=jaxid.Unknown(dist.Normal(0, 0.01)),
+        output_xxv=jaxid.Unknown(dist.Normal(0, 1)),
+        output_vvv=jaxid.Unknown(dist.Normal(0, 1)),
     )
     training = jaxid.Experiment(
         loads={jaxid.Input(): u},

@@ -18,8 +18,8 @@ from ..field import _silverbox as silverbox
 # The fewest with which either reaches the limit on the test multisine.
 _SUBSTEPS = 2
 # jax-sysid gets the start of jaxid's fit, in units that make each parameter about 1.
-_UNITS = np.array([400, 0.1, 1, 1, 3, 1, 0.01])
-_START = np.array([1.0, 1, 1, 0, 1, 0, 0])
+_UNITS = np.array([400, 0.1, 1, 1, 3, 0.01, 0.05, 0.01, 1, 1])
+_START = np.array([1.0, 1, 1, 0, 1, 1, 1, 0, 0, 0])
 
 
 def run() -> Iterator[Figure]:
@@ -28,7 +28,7 @@ def run() -> Iterator[Figure]:
     jax.config.update("jax_enable_compilation_cache", False)
     try:
         (first, _), (again, ours) = (_jaxid(u, y) for _ in range(2))
-        for evaluations in (10, 15, 20, 30, 45, 70, 100, 150, 220, 330):
+        for evaluations in (10, 15, 20, 30, 45, 70, 100, 150, 220, 330, 500):
             peer, theirs = _jax_sysid(u, y, evaluations)
             if theirs <= 1.02 * ours:
                 break
@@ -83,8 +83,11 @@ def _jax_sysid(u: jaxid.Record, y: jaxid.Record, budget: int) -> tuple[float, fl
             x = x + h / 6 * (a + 2 * (b + c) + rate(x + h * c, node + 2))
         return x
 
+    def output(x: jax.Array, forces: jax.Array, params: list) -> jax.Array:
+        return silverbox.Circuit(*(params[0] * _UNITS)).outputs(0.0, x, forces)[None]
+
     start = time.perf_counter()
-    model = Model(2, 1, len(nodes), state_fcn=advance, y_in_x=True)
+    model = Model(2, 1, len(nodes), state_fcn=advance, output_fcn=output)
     model.init(params=[_START])
     model.loss(
         lambda ours, measured: jnp.mean((ours - measured)[skip:] ** 2) / variance,
