@@ -1,5 +1,6 @@
 site_name: jaxid
 site_description: Identify structures from vibration records, with JAX.
+exclude_docs: "*.py"
 theme:
   name: readthedocs
   highlightjs: false
@@ -10,6 +11,10 @@ plugins:
         python:
           options:
             show_source: false
+            force_inspection: true  # Equinox writes its constructors at run time.
+            merge_init_into_class: true
+            inherited_members: true
+            extensions: [docs/own_docstrings.py]
             show_bases: false
             show_if_no_docstring: false
             docstring_options:

@@ -2,11 +2,20 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import jaxid
 
 PIN = Path(__file__).with_name("public_api.txt")
+# The manual's list of members that are not public, and those it gives by class.
+(HOOKS,) = re.findall(
+    r'"!\^(\(.*\))\$"', (PIN.parents[1] / "docs/api.md").read_text("utf-8")
+)
+PRIVATE = re.compile(
+    rf".*\.(_.*|{HOOKS})|.*Noise\.residuals|jaxid\.(NUTS|Metropolis)\.run"
+    r"|jaxid\.(Unknown|UnknownField|Varying|Level)\.(coordinates|labels)"
+)
 
 
 def signature(function):
@@ -36,7 +45,7 @@ def describe(name, thing):
         if dataclasses.is_dataclass(thing):
             members |= {field.name: None for field in dataclasses.fields(thing)}
         for member, value in members.items():
-            if not member.startswith("_"):
+            if not PRIVATE.fullmatch(f"{name}.{member}"):
                 yield f"{name}.{member}" + (
                     signature(value) if inspect.isfunction(value) else ""
                 )
