@@ -65,7 +65,9 @@ class AbstractData(eqx.Module):
 
     def errors(self, model: Any, focus: ArrayLike = 1.0) -> Errors:
         predicted, succeeded = self.predict(model)
-        mask = jnp.where(self.reach[:, None] <= focus, self.observed, 0)
+        mask = self.observed
+        if not (isinstance(focus, float) and focus == 1):  # Saves a pass over the data.
+            mask = jnp.where(self.reach[:, None] <= focus, mask, 0)
         return Errors(self.filtered(self.measured - predicted, mask), mask, succeeded)
 
     def spread(self) -> Float[Array, " channels"]:

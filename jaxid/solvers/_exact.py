@@ -21,7 +21,8 @@ _TAYLOR_DEGREE = 6
 class Exact(AbstractSolver):
     """The exact response of a linear model: no step error and no stability limit.
 
-    The default for linear models. Samples are advanced 32 at a time as matrix products.
+    The default for linear models. It advances in strides of 16 or 32 samples, as
+    matrix products.
 
     Attributes:
         parallel_in_time: whether those strides are joined by an associative scan, whose
@@ -85,8 +86,13 @@ def discretize(
     both_halves[size:, size:] = np.kron(binomials + np.eye(terms), np.eye(loads))
 
     def double(step: Array, _: None) -> tuple[Array, None]:
-        doubled = product(step[..., :size], step) + product(step, both_halves)
-        return doubled * halving, None
+        # For modes it is spelled out: a library call would keep the loop from fusing.
+        mixed = (
+            step @ both_halves
+            if size > 2
+            else jnp.sum(step[..., None] * both_halves, axis=-2)
+        )
+        return (product(step[..., :size], step) + mixed) * halving, None
 
     step, _ = jax.lax.scan(double, step, length=_SQUARINGS)
     return step[..., :size] + np.eye(size), step[..., size:]

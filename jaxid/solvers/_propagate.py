@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-_STRIDE_DOUBLINGS = 5
+_STRIDE_DOUBLINGS = 4
 _STRIDE = 2**_STRIDE_DOUBLINGS
 _MANY_MODES = 16
 _MANY_SENSORS = 8
@@ -23,8 +23,8 @@ def propagate(
     """The outputs of a discrete linear system with a block-diagonal transition."""
     (blocks, size, width), sensors = gain.shape, len(direct)
     by_modes = size == 2 and blocks >= _MANY_MODES
-    # What is prepared for one stride grows with the sensors, and comes to dominate.
-    stride = _STRIDE // 2 if by_modes and sensors >= _MANY_SENSORS else _STRIDE
+    # Many modes favour long strides, until what is prepared for each sensor dominates.
+    stride = 2 * _STRIDE if by_modes and sensors < _MANY_SENSORS else _STRIDE
     count, strides = len(inputs), -(-len(inputs) // stride)
     inputs = jnp.pad(inputs, ((0, strides * stride - count), (0, 0)))
     inputs = inputs.reshape(strides, stride * width)
@@ -144,11 +144,11 @@ def _toeplitz(markov: Float[Array, "inputs lags"], sensors: int) -> Array:
     """Row block `i` holds `markov` delayed by `i` samples."""
     width, length = markov.shape
     stride = length // sensors
-    # Reading a repeated row back in shorter rows shifts each one, with no gather.
-    repeated = jnp.tile(jnp.pad(markov, ((0, 0), (0, length))), stride)
-    row = 2 * length - sensors
-    shifted = repeated[:, : stride * row].reshape(width, stride, row)[..., :length]
-    return shifted.swapaxes(0, 1).reshape(stride * width, length)
+
+    def delay(rows: Array, _: None) -> tuple[Array, Array]:
+        return jnp.pad(rows[:, :-sensors], ((0, 0), (sensors, 0))), rows
+
+    return jax.lax.scan(delay, markov, length=stride)[1].reshape(stride * width, length)
 
 
 def product(left: Array, right: Array | np.ndarray) -> Array:
