@@ -66,3 +66,9 @@ def best_time(function: Callable[[], object], seconds: float = 1.0) -> float:
     while len(times) < 3 or sum(times) < seconds:
         times.append(timed(function))
     return min(times)
+
+
+def in_turns(*functions: Callable[[], object]) -> list[float]:
+    """The best time of each, taking turns so that a busy spell hits them alike."""
+    rounds = [[best_time(each, 0.1) for each in functions] for _ in range(8)]
+    return [min(times) for times in zip(*rounds, strict=True)]

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import scipy.linalg
 
-from .._figures import Figure, best_time, timed
+from .._figures import Figure, in_turns, timed
 from . import _ten_storeys as case
 
 
@@ -66,7 +66,7 @@ def run() -> Iterator[Figure]:
         gap = np.abs(gradient - peer_gradient).max() / np.abs(gradient).max()
         yield Figure(f"value against {name}", abs(value / peer_value - 1), at_most=1e-7)
         yield Figure(f"gradient against {name}", float(gap), at_most=1e-4)
-        seconds, peer_seconds = best_time(ours, 2), best_time(peer, 2)
+        seconds, peer_seconds = in_turns(ours, peer)
         yield Figure(
             f"ten linear storeys, value and gradient: times faster than {name}",
             peer_seconds / seconds,

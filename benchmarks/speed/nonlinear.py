@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 
 import jaxid
 
-from .._figures import Figure, best_time, timed
+from .._figures import Figure, best_time, in_turns, timed
 from . import _bouc_wen_peers as peers
 
 _TRUE = np.r_[np.linspace(8e6, 4e6, 5), np.linspace(0.012, 0.008, 5)]
@@ -38,7 +38,7 @@ def run() -> Iterator[Figure]:
         float(np.max(np.abs(ours / casadi(_TRIAL)[1] - 1))),
         at_most=1e-6,
     )
-    own, peer = _in_turns(gradient, lambda: casadi(_TRIAL))
+    own, peer = in_turns(gradient, lambda: casadi(_TRIAL))
     yield Figure(
         "Bouc-Wen value and gradient, times faster than CasADi compiled to C",
         peer / own,
@@ -61,7 +61,7 @@ def run() -> Iterator[Figure]:
         _error(response, roof(_TRIAL, samples, dt, _SUBSTEPS)),
         at_most=1e-9,
     )
-    ours, peer = _in_turns(
+    ours, peer = in_turns(
         lambda: simulate(_TRIAL), lambda: roof(_TRIAL, samples, dt, _SUBSTEPS)
     )
     yield Figure(
@@ -137,11 +137,6 @@ def _value_and_gradient(problem: jaxid.Problem, z: jax.Array) -> Callable[[], ob
 
 def _values(problem: jaxid.Problem, z: jax.Array) -> jax.Array:
     return jax.numpy.stack(list(problem.parameters(z).values()))
-
-
-def _in_turns(*functions: Callable[[], object]) -> np.ndarray:
-    """The best time of each, taking turns so that a busy spell hits them alike."""
-    return np.min([[best_time(f, 0.1) for f in functions] for _ in range(8)], axis=0)
 
 
 def _error(values: np.ndarray, reference: np.ndarray) -> float:

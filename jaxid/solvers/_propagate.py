@@ -5,10 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ._loops import recomputed
+
 _STRIDE_DOUBLINGS = 4
 _STRIDE = 2**_STRIDE_DOUBLINGS
 _MANY_MODES = 16
 _MANY_SENSORS = 8
+_LONG_RECORD = 2**17
+_PIECE = 2**14
 
 
 def propagate(
@@ -25,18 +29,32 @@ def propagate(
     by_modes = size == 2 and blocks >= _MANY_MODES
     # Many modes favour long strides, until what is prepared for each sensor dominates.
     stride = 2 * _STRIDE if by_modes and sensors < _MANY_SENSORS else _STRIDE
-    count, strides = len(inputs), -(-len(inputs) // stride)
-    inputs = jnp.pad(inputs, ((0, strides * stride - count), (0, 0)))
-    inputs = inputs.reshape(strides, stride * width)
     if parallel_in_time is None:
         parallel_in_time = jax.default_backend() != "cpu"
-    parts = transition, gain, readout, inputs, state.reshape(blocks, size, 1)
-    if by_modes:
-        free, markov = _by_modes(*parts, parallel_in_time, stride)
+
+    def run(first: Array, inputs: Array) -> tuple[Array, Array]:
+        parts = transition, gain, readout, inputs, first
+        if by_modes:
+            free, markov, last = _by_modes(*parts, parallel_in_time, stride)
+        else:
+            free, markov, last = _by_blocks(*parts, parallel_in_time)
+        markov = jnp.concatenate([direct.T, markov], axis=1)
+        return last, inputs @ _toeplitz(markov, sensors) + free
+
+    # On a CPU a long record goes in pieces that stay in the cache.
+    count, state = len(inputs), state.reshape(blocks, size, 1)
+    in_pieces = count > _LONG_RECORD and not parallel_in_time
+    padding = -count % (_PIECE if in_pieces else stride)
+    inputs = jnp.pad(inputs, ((0, padding), (0, 0)))
+    if in_pieces:
+        pieces = inputs.reshape(
+            (count + padding) // _PIECE, _PIECE // stride, stride * width
+        )
+        _, outputs = jax.lax.scan(recomputed(run), state, pieces)
     else:
-        free, markov = _by_blocks(*parts, parallel_in_time)
-    markov = jnp.concatenate([direct.T, markov], axis=1)
-    outputs = inputs @ _toeplitz(markov, sensors) + free
+        _, outputs = run(
+            state, inputs.reshape((count + padding) // stride, stride * width)
+        )
     return outputs.reshape(-1, sensors)[:count]
 
 
@@ -47,8 +65,8 @@ def _by_blocks(
     inputs: Array,
     first: Array,
     parallel: bool,
-) -> tuple[Float[Array, "strides outputs"], Float[Array, "inputs lags"]]:
-    """Each stride's free response, and the impulse response at each lag from 1."""
+) -> tuple[Float[Array, "strides outputs"], Float[Array, "inputs lags"], Array]:
+    """Free responses, the impulse response from lag 1, and the state at the end."""
     (blocks, size, width), sensors = gain.shape, readout.shape[1]
     strides, states = len(inputs), blocks * size
 
@@ -73,7 +91,8 @@ def _by_blocks(
             lambda x, increment: (product(leap, x) + increment, x), first, increments
         )
     markov = gain.reshape(states, width).T @ seen[:, :-sensors]
-    return starts.reshape(strides, states) @ seen, markov
+    last = product(leap, starts[-1]) + increments[-1]
+    return starts.reshape(strides, states) @ seen, markov, last
 
 
 def _by_modes(
@@ -84,7 +103,7 @@ def _by_modes(
     first: Array,
     parallel: bool,
     stride: int,
-) -> tuple[Float[Array, "strides outputs"], Float[Array, "inputs lags"]]:
+) -> tuple[Float[Array, "strides outputs"], Float[Array, "inputs lags"], Array]:
     """The same for many 2 by 2 blocks, with the modes last so that loops vectorise."""
     (modes, _, width), sensors = gain.shape, readout.shape[1]
     step, gain, readout = (jnp.moveaxis(x, 0, -1) for x in (transition, gain, readout))
@@ -115,7 +134,8 @@ def _by_modes(
         )
     markov = jnp.einsum("kwx,sx->wks", reached[:-1], readout.reshape(sensors, -1))
     free = jnp.einsum("tx,ox->to", starts.reshape(-1, 2 * modes), seen)
-    return free, markov.reshape(width, (stride - 1) * sensors)
+    last = jnp.moveaxis(times(leap, starts[-1]) + increments[-1], -1, 0)
+    return free, markov.reshape(width, (stride - 1) * sensors), last
 
 
 def _accumulated(
