@@ -29,7 +29,7 @@ notebooks: $(DEV)/ready
 # For example: make bench NAME=manifold
 NAME ?= speed
 bench: $(DEV)/ready
-	$(DEV)/bin/uv pip install --quiet --python $(DEV) --editable ".[bench]"
+	$(DEV)/bin/uv pip install --quiet --compile-bytecode --python $(DEV) --editable ".[bench]"
 	$(DEV)/bin/python -m benchmarks $(NAME)
 
 $(DEMO)/ready: EXTRAS :=

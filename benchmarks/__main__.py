@@ -5,6 +5,7 @@ import json
 import os
 import platform
 import sys
+import tempfile
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,12 @@ def main() -> int:
     parts = [part for suite in SUITES.values() for part in suite if "." in part]
     parser.add_argument("name", choices=[*SUITES, *parts], help="a suite, or one part")
     name = parser.parse_args().name
+    # An empty cache, here and in child processes, so that compile times are whole.
+    with tempfile.TemporaryDirectory() as os.environ["XDG_CACHE_HOME"]:
+        return _measure(name)
+
+
+def _measure(name: str) -> int:
     jaxid.configure()
     # BLAS threads only slow the peers' small matrices down.
     threadpoolctl.threadpool_limits(1)
