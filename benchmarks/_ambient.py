@@ -1,6 +1,5 @@
 """Two storeys under unmeasured white ground motion, by the Kalman likelihood."""
 
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,9 +8,10 @@ from scipy import signal
 
 import jaxid
 from jaxid.optimize._least_squares import minimize
-from jaxid.problem._problem import values_at, with_terms
+from jaxid.problem._problem import values_at
 
 from ._figures import Figure
+from ._refits import with_records
 
 SETS, COUNT, DT = 50, 4096, 0.02
 STIFFNESS, DAMPING = np.array([500.0, 400.0]), np.array([0.02, 0.03])
@@ -50,10 +50,7 @@ def ambient() -> Iterator[Figure]:
     start = jaxid.fit(problem).z
     truth, hits = np.r_[squared_frequencies(STIFFNESS)[0], DAMPING], []
     for _ in range(SETS):
-        (term,) = problem._terms
-        data = dataclasses.replace(term.data, measured=records(rng))
-        tested = with_terms(problem, [dataclasses.replace(term, data=data)])
-        local = minimize(tested, start[None]).local
+        local = minimize(with_records(problem, records(rng)), start[None]).local
         z = rng.multivariate_normal(local.z[0], np.linalg.inv(local.hessian[0]), 2048)
         values = values_at(problem, z)
         modal = np.c_[squared_frequencies(values[:, :2])[0], values[:, 2:4]]

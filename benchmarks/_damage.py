@@ -1,6 +1,5 @@
 """A 10% loss in one of ten storeys, from five accelerometers with 10% noise."""
 
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,11 +7,11 @@ import numpyro.distributions as dist
 
 import jaxid
 from jaxid.inference._residuals import examine
-from jaxid.optimize._least_squares import minimize
 from jaxid.problem._corrected import with_room_for_correction
-from jaxid.problem._problem import values_at, with_terms
+from jaxid.problem._problem import values_at
 
 from ._figures import Figure
+from ._refits import covariance_of, with_records
 
 PAIRS = 50
 STIFFNESS = np.linspace(2000, 1100, 10)
@@ -40,14 +39,11 @@ def detection() -> Iterator[Figure]:
     def posterior(stiffness: np.ndarray) -> jaxid.Posterior:
         """The Gaussian at the optimum that the undamaged values lead to."""
         response = jaxid.simulate(building(stiffness), SENSORS, ground=GROUND)
-        clean, (term,) = np.asarray(response.values), problem._terms
+        clean = np.asarray(response.values)
         noisy = clean + 0.1 * clean.std(axis=0) * rng.standard_normal(clean.shape)
-        padded = np.pad(noisy, ((0, len(term.data.measured) - len(noisy)), (0, 0)))
-        data = dataclasses.replace(term.data, measured=padded)
-        tested = with_terms(problem, [dataclasses.replace(term, data=data)])
+        tested = with_records(problem, noisy)
         fit = examine(jaxid.fit(tested, start=sound), seed=0, progress=False).fit
-        hessian = minimize(fit.problem, fit.z[None], max_steps=0).local.hessian[0]
-        z = rng.multivariate_normal(fit.z, np.linalg.inv(hessian), 1024)
+        z = rng.multivariate_normal(fit.z, covariance_of(fit), 1024)
         return jaxid.Posterior(
             verdict="identifiable",
             method="laplace",

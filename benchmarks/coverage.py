@@ -4,7 +4,6 @@ Every fit starts at the truth, and its posterior is the Gaussian of the Gauss-Ne
 Hessian. One figure compares that Gaussian with what `identify` gives.
 """
 
-import dataclasses
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -13,13 +12,12 @@ from scipy import signal
 
 import jaxid
 from jaxid.inference._residuals import examine
-from jaxid.optimize._least_squares import minimize
 from jaxid.problem._corrected import with_room_for_correction
-from jaxid.problem._problem import with_terms
 
 from ._ambient import ambient
 from ._damage import detection
 from ._figures import Figure
+from ._refits import covariance_of, with_records
 
 SETS = 200
 NOISE = 0.1
@@ -97,19 +95,6 @@ def problem_for(records: np.ndarray, band: tuple[float, float] | None) -> jaxid.
     )
     experiment = jaxid.Experiment(ground=GROUND, measured=measured, band=band)
     return with_room_for_correction(jaxid.Problem(model, experiment))
-
-
-def with_records(problem: jaxid.Problem, records: np.ndarray) -> jaxid.Problem:
-    """Other measurements in place, which is quicker than building a new problem."""
-    (term,) = problem._terms
-    padding = ((0, len(term.data.measured) - len(records)), (0, 0))
-    data = dataclasses.replace(term.data, measured=np.pad(records, padding))
-    return with_terms(problem, [dataclasses.replace(term, data=data)])
-
-
-def covariance_of(fit: jaxid.Fit) -> np.ndarray:
-    local = minimize(fit.problem, fit.z[None], max_steps=0).local
-    return np.linalg.inv(local.hessian[0])
 
 
 def coverage(name: str, case: Case, sets: int = SETS) -> Iterator[Figure]:

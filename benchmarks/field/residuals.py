@@ -14,6 +14,7 @@ from jaxid.optimize._least_squares import minimize
 from jaxid.problem._corrected import with_room_for_correction
 
 from .._figures import Figure, shared_path
+from .._refits import covariance_of
 
 # Each repeat's start in seconds. The frame still rings then, so its state is unknown.
 REPEATS = (18.0, 35.9, 53.8)
@@ -51,8 +52,7 @@ def _repeat(start: float) -> jaxid.Problem:
 
 
 def _sd(fit: jaxid.Fit) -> np.ndarray:
-    hessian = minimize(fit.problem, fit.z[None], max_steps=0).local.hessian[0]
-    return np.sqrt(np.diag(np.linalg.inv(hessian)))
+    return np.sqrt(np.diag(covariance_of(fit)))
 
 
 def _nrmse(problem: jaxid.Problem, z: np.ndarray) -> np.ndarray:
