@@ -49,8 +49,7 @@ def describe_combinations(
             if row not in pivots
         ]
         sentences.append(
-            f"Near the estimate, of {_listed([names[int(row)] for row in rows])}, "
-            "only "
+            f"Near the estimate, of {_listed([names[int(row)] for row in rows])}, only "
             f"{_listed(products)} {'is' if len(products) == 1 else 'are'} determined."
         )
         tied.extend(rows)

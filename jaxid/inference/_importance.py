@@ -44,10 +44,9 @@ class Importance(NamedTuple):
         if self.passed:
             return ()
         return (
-            f"The approximate posterior failed its check (Pareto k "
-            f"{self.pareto_k:.2f}, "
-            f"with {self.efficiency:.0%} of the draws effective), so its intervals may "
-            "be wrong. Sample it with NUTS or SMC instead.",
+            "The approximate posterior failed its check (Pareto k "
+            f"{self.pareto_k:.2f}, with {self.efficiency:.0%} of the draws effective), "
+            "so its intervals may be wrong. Sample it with NUTS or SMC instead.",
         )
 
 

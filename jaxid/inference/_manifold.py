@@ -70,9 +70,8 @@ class Manifold(AbstractInference):
         if dimension > min(MAX_DIMENSION, problem.size):
             raise InputError(
                 f"A manifold of {dimension} dimensions cannot be mapped here: the "
-                "limit is "
-                f"{min(MAX_DIMENSION, problem.size)}. Use NUTS, or leave the method "
-                "unset."
+                f"limit is {min(MAX_DIMENSION, problem.size)}. Use NUTS, or leave the "
+                "method unset."
             )
         with progress_bar("manifold", None, progress) as bar:
             cubes, points, cut_short = self._map(fit, optima, dimension, bar.update)

@@ -34,6 +34,11 @@ def is_unicode(data: bytes) -> bool:
         return False
 
 
+def seems_another_script(text: str) -> bool:
+    """Of text read as Windows-1252: accents come singly, and other scripts in runs."""
+    return re.search(r"[^\0-\x7f]{2}", text) is not None
+
+
 def _from_windows(stray: re.Match[str]) -> str:
     return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 

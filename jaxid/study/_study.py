@@ -1,6 +1,5 @@
 import dataclasses
 import os
-import re
 import tomllib
 import warnings
 from pathlib import Path
@@ -10,7 +9,7 @@ from .._errors import DataWarning, InputError
 from ..inference._posterior import Posterior
 from ..problem._problem import Problem, Recipe
 from ..report._forecast import Forecast
-from ..signals._decode import decode_text, is_unicode
+from ..signals._decode import decode_text, is_unicode, seems_another_script
 from ..solvers._base import AbstractSolver
 from . import (
     _beam,
@@ -114,18 +113,18 @@ def read_study_file(path: Path, text: str | None = None) -> tuple[Table, str]:
 def _decoded(path: Path) -> str:
     data = path.read_bytes()
     text = decode_text(data)
-    # Western text has its accents one at a time; other scripts come out as runs.
-    if not is_unicode(data) and re.search(r"[^\0-\x7f]{2}", text):
+    if not is_unicode(data) and seems_another_script(text):
         warnings.warn(
             f"{path.name} is not Unicode, and was read as Windows-1252. If its names "
             "look wrong, save it as UTF-8.",
             DataWarning,
             stacklevel=2,
         )
-    try:
-        tomllib.loads(text)
-    except tomllib.TOMLDecodeError:  # Text copied from a web page has these.
-        return text.replace("\xa0", " ")
+    if "\xa0" in text:  # From a web page. TOML allows it in strings and comments only.
+        try:
+            tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return text.replace("\xa0", " ")
     return text
 
 

@@ -1,10 +1,9 @@
 """Recognising a file's format by its content."""
 
-import re
 import warnings
 
 from ..._errors import InputError
-from .._decode import is_unicode
+from .._decode import is_unicode, seems_another_script
 from .._limits import MAX_CHANNELS, check_samples, check_size
 from . import (
     _archive,
@@ -92,7 +91,7 @@ def _parse_as(name: str | None, source: Source, options: Options) -> list[RawCha
     legacy = name not in _BINARY and not (options.encoding or is_unicode(source.prefix))
     for channel in channels:
         channel.warnings += reports
-        if legacy and re.search(r"[^\0-\x7f]{2}", channel.name):
+        if legacy and seems_another_script(channel.name):
             channel.notes.append(
                 "Names were read as Windows-1252. If they look wrong, give `encoding`."
             )
